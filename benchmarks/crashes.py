@@ -32,8 +32,8 @@ from distributed import LocalCluster
 
 from steadyphase import Store, StoreError, run_campaign
 from steadyphase.cli import main
-from steadyphase.flows.prefect_setup import PREFECT_API_URL, server, temporary_settings
-from steadyphase.flows.run import RunSummary
+from steadyphase.flows.campaign.process import RunSummary
+from steadyphase.flows.runtime.prefect_setup import PREFECT_API_URL, server, temporary_settings
 from steadyphase.simulation import (
     SMILDE,
     Breakdown,

@@ -26,11 +26,11 @@ import psutil
 from targets import report
 
 from steadyphase.storage import write_tbb, write_zarr
-from steadyphase.storage.archive import find_events
-from steadyphase.storage.config import Config
-from steadyphase.storage.events import read_event
-from steadyphase.storage.inspection import inspect_files
-from steadyphase.storage.known.caltable import read_caltable
+from steadyphase.storage.archive.inspection import inspect_files
+from steadyphase.storage.archive.listing import find_events
+from steadyphase.storage.archive.reading import read_event
+from steadyphase.storage.known.metadata.caltable import read_caltable
+from steadyphase.storage.settings.config import Config
 from steadyphase.tasks.errors import SteadyphaseError
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats import skew
 
 from steadyphase.tasks.rfi.noise import walk_exponent
-from steadyphase.tasks.rfi.pairs import Statistic, sum_pairs
+from steadyphase.tasks.rfi.pairs.sums import Statistic, sum_pairs
 
 ANTENNAS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 20, 24, 32, 40, 48, 64, 96, 128, 192, 256)
 BLOCKS = (8, 10, 14, 24, 50, 200)

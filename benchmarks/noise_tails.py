@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from steadyphase.tasks.rfi.noise import gamma_curve, tail_shape
-from steadyphase.tasks.rfi.pairs import Statistic, sum_pairs
+from steadyphase.tasks.rfi.pairs.sums import Statistic, sum_pairs
 
 ANTENNAS = (2, 3, 4, 5, 6, 8, 12, 24, 48)
 BLOCKS = (8, 12, 24, 64)

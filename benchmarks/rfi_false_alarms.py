@@ -14,7 +14,7 @@ from targets import report
 
 from steadyphase.tasks.rfi.detect import find_rfi
 from steadyphase.tasks.rfi.noise import noise_curve
-from steadyphase.tasks.rfi.pairs import Statistic, sum_pairs
+from steadyphase.tasks.rfi.pairs.sums import Statistic, sum_pairs
 from steadyphase.tasks.rfi.settings import RfiSettings
 
 EVENTS = 251  # of 3999 channels each

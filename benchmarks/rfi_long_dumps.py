@@ -14,14 +14,14 @@ from typing import Any
 import numpy as np
 from targets import report
 
-from steadyphase.flows.cleaning import clean
-from steadyphase.flows.single import open_event
+from steadyphase.flows.local.cleaning import clean
+from steadyphase.flows.local.events import open_event
 from steadyphase.simulation.event import simulate_event
 from steadyphase.simulation.scene import Scene
 from steadyphase.storage import write_tbb
 from steadyphase.tasks.rfi.detect import find_rfi
 from steadyphase.tasks.rfi.settings import RfiSettings
-from steadyphase.tasks.voltages import lazy_samples
+from steadyphase.tasks.signal.voltages import lazy_samples
 
 LENGTHS_MS = (2, 20, 200)
 JOBS = ("reference", "baselines", "eigen")

@@ -11,11 +11,11 @@ import xarray as xr
 from rfi_sensitivity import METHODS, half_found
 from targets import report
 
-from steadyphase.flows.single import open_event
+from steadyphase.flows.local.events import open_event
 from steadyphase.tasks.rfi.cleaning import remove_rfi
 from steadyphase.tasks.rfi.detect import find_rfi
 from steadyphase.tasks.rfi.settings import RfiSettings
-from steadyphase.tasks.spectra import block_spectra
+from steadyphase.tasks.signal.spectra import block_spectra
 
 CS011_MHZ = (13.65, 15.45, 16.975, 17.5, 21.55, 26.35, 27.475, 28.25, 53.75, 59.25, 61.2, 62.25)
 

@@ -18,7 +18,7 @@ from targets import report
 from steadyphase.tasks.rfi.detect import find_rfi
 from steadyphase.tasks.rfi.sensitivity import phase_sensitivity, power_excess, power_sensitivity
 from steadyphase.tasks.rfi.settings import RfiSettings
-from steadyphase.tasks.spectra import block_spectra
+from steadyphase.tasks.signal.spectra import block_spectra
 
 SIZE = 8000
 LINES = np.arange(20, SIZE // 2, 40)  # the channels that hold a line

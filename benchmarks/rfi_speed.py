@@ -20,8 +20,8 @@ import numpy as np
 import scipy.fft
 from targets import report
 
-from steadyphase.flows.cleaning import clean
-from steadyphase.flows.single import open_event
+from steadyphase.flows.local.cleaning import clean
+from steadyphase.flows.local.events import open_event
 from steadyphase.simulation.event import simulate_event
 from steadyphase.simulation.scene import Scene
 from steadyphase.tasks.rfi.cleaning import remove_rfi

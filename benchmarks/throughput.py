@@ -22,10 +22,10 @@ import numpy as np
 from targets import verdict
 
 from steadyphase import Config, Store, calibrate, run_campaign
-from steadyphase.flows.cluster import connected
-from steadyphase.flows.prefect_setup import server
+from steadyphase.flows.runtime.cluster import connected
+from steadyphase.flows.runtime.prefect_setup import server
 from steadyphase.simulation import Scene, simulate_event
-from steadyphase.storage.config import ClusterSettings
+from steadyphase.storage.settings.config import ClusterSettings
 
 SUPERTERP = ["CS002", "CS003", "CS004", "CS005", "CS006", "CS007"]
 APART_S = 4 * 3600

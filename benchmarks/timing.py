@@ -16,7 +16,7 @@ import pandas as pd
 from targets import rms, verdict
 
 from steadyphase import Config, calibrate
-from steadyphase.flows.calibration import measure_voltages, solve_measured
+from steadyphase.flows.local.calibration import measure_voltages, solve_measured
 from steadyphase.simulation import SMILDE, Scene, Shower, Transmitter, simulate_event
 from steadyphase.simulation.scene import PlantedFault, hardware
 

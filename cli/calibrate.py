@@ -24,7 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from ..flows.calibration import calibrate
+    from ..flows.local.calibration import calibrate
     from .output import print_json, print_table, report_failures
 
     config = configuration(

@@ -24,7 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from ..flows.cleaning import clean
+    from ..flows.local.cleaning import clean
     from ..tasks.rfi.cleaning import TRANSFORM_LENGTH
     from .output import complain, say
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ..storage.config import Config
+    from ..storage.settings.config import Config
     from .plot_file import PlotFile
 
 
@@ -66,8 +66,8 @@ def count(text: str) -> int:
 
 def configuration(arguments: Namespace, **sections: dict[str, Any]) -> "Config":
     """The `--config` file, overridden section by section with those values that are not None."""
-    from ..storage.config import load_config
-    from ..storage.toml import validate
+    from ..storage.settings.config import load_config
+    from ..storage.typed.toml import validate
 
     config = load_config(arguments.config)
     for name, values in sections.items():

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from .common import count
 
 if TYPE_CHECKING:
-    from ..storage.store import Store
+    from ..storage.store.folder import Store
 
 _MARKER = ".steadyphase-demo"
 
@@ -20,7 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from ..flows.campaign import run_campaign
+    from ..flows.campaign.flow import run_campaign
     from .run import conclude
 
     folder = arguments.folder

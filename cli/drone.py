@@ -21,8 +21,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from ..flows.flight import flight_of, store_flight, time_flight
-    from ..storage.toml import validate
+    from ..flows.local.flight import flight_of, store_flight, time_flight
+    from ..storage.typed.toml import validate
     from .output import print_json, print_table, report_failures
 
     config = configuration(

@@ -37,7 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from ..flows.export import export_flags, export_h5parm, export_lolim
+    from ..flows.results.export import export_flags, export_h5parm, export_lolim
     from ..tasks.errors import ConfigError
     from .output import say
 

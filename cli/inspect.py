@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from ..storage.inspection import inspect_files
+    from ..storage.archive.inspection import inspect_files
     from .output import complain, print_json, print_table, report_failures, say
 
     tables = inspect_files(arguments.paths, configuration(arguments), arguments.headers_only)

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..storage.readers.notes import printable
+from ..storage.notes import printable
 from ..tasks.tables import Tables
 
 

@@ -14,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from ..flows.report import write_report
+    from ..flows.results.report import write_report
     from .output import say
 
     say(f"Report: {write_report(arguments.store, arguments.output)}")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from .common import add_config, add_json, add_paths, add_plot, add_threads, configuration, plot_file
 
 if TYPE_CHECKING:
-    from ..storage.config import Config
+    from ..storage.settings.config import Config
     from ..tasks.tables import Tables
 
 _SHOWN = {
@@ -25,7 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from ..flows.cleaning import list_rfi
+    from ..flows.local.cleaning import list_rfi
     from .output import print_json, report_failures
 
     config, plot = detection_config(arguments), plot_file(arguments)

@@ -21,8 +21,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from ..flows.inventory import campaign_status
-    from ..storage.store import Store
+    from ..flows.campaign.plan import campaign_status
+    from ..storage.store.folder import Store
     from .output import print_json, print_table
 
     store = Store(arguments.store)

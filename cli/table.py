@@ -17,7 +17,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from ..storage.store import Store
+    from ..storage.store.folder import Store
 
     table = Store(arguments.store).table(
         arguments.name, since=arguments.since, until=arguments.until, stations=arguments.stations

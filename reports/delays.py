@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..storage.readers.notes import listed
+from ..storage.notes import listed
 from .selection import rows_of
 from .style import BLACK, BLUE, ORANGE, PALE, VERMILION, canvas, explain, legend, plain, remark
 

@@ -16,7 +16,7 @@ import pandas as pd
 from bokeh.resources import Resources
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
-from ..storage.readers.notes import printable
+from ..storage.notes import printable
 from ..tasks.tables import Tables, make_table
 from .health import RECENT_DAYS, assess, counted
 from .occupancy import plot_occupancy

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..storage.readers.notes import listed
+from ..storage.notes import listed
 from ..tasks.tables import Tables
 from .selection import joined, latest
 

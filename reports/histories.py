@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..storage.readers.notes import listed
-from ..storage.store import Day
+from ..storage.notes import listed
+from ..storage.store.folder import Day
 from .selection import days_of
 from .style import (
     BLACK,

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from ..storage.store import Day
+from ..storage.store.folder import Day
 from ..tasks.monitoring.census import BIN_MHZ
 from .selection import check_band, days_of
 from .style import PALE, WIDTH_IN, canvas, date_axis, explain, remark

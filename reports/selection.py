@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from ..storage.readers.notes import listed
-from ..storage.store import Day, day_range
+from ..storage.notes import listed
+from ..storage.store.folder import Day, day_range
 from ..tasks.errors import ConfigError
 
 

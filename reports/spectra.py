@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.ndimage import find_objects, label
 
-from ..storage.readers.notes import listed
+from ..storage.notes import listed
 from ..tasks.errors import ConfigError
 from .selection import check_band
 from .style import BLACK, BLUE, VERMILION, canvas, explain, legend, remark

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 from scipy.spatial import KDTree
 
-from ..storage.readers.notes import listed
+from ..storage.notes import listed
 from ..tasks.errors import ConfigError
 from .selection import rows_of
 from .style import (

@@ -9,9 +9,9 @@ import pandas as pd
 import scipy.fft
 import xarray as xr
 
-from ..storage.tbb_writer import write_tbb
-from ..tasks.spectra import sky_order
-from ..tasks.voltages import as_voltages
+from ..storage.exports.tbb import write_tbb
+from ..tasks.signal.spectra import sky_order
+from ..tasks.signal.voltages import as_voltages
 from .scene import Scene, hardware
 from .sources import Band, Wave
 

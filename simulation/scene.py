@@ -7,7 +7,7 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
-from ..storage.known import lofar
+from ..storage import lofar
 from ..tasks.errors import ConfigError
 from .sources import OTHER_LINES, SMILDE, Source
 

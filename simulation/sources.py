@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..tasks.geometry import earth_centred, local_axes, ns_per_metre, travel_time_ns
-from ..tasks.spectra import sky_frequencies
+from ..tasks.signal.spectra import sky_frequencies
 
 _AUDIO_MHZ = 0.015  # FM radio carries sound up to 15 kHz
 _FM_REACH_MHZ = 0.4  # nothing of a broadcast is left this far from its carrier

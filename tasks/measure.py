@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from .health import HealthSettings
+from .rfi.blocks import VoltageBlocks
 from .rfi.detect import detect
 from .rfi.settings import RfiSettings
-from .rfi.sources import VoltageBlocks
-from .spectra import sky_frequencies
-from .timing.band import beacon_band
-from .timing.pulse import find_pulse
+from .signal.health import HealthSettings
+from .signal.spectra import sky_frequencies
 from .timing.settings import Beacon
+from .timing.witnesses.beacon.band import beacon_band
+from .timing.witnesses.shower.pulse import find_pulse
 
 MEASURE_VERSION = 1  # goes up when the same input gives another result, so that stores redo it
 

@@ -11,10 +11,10 @@ from .rfi.lines import rfi_lines, rfi_summary
 from .tables import Tables, make_table
 from .timing import rows
 from .timing.clocks import clock_offsets, reference_station
-from .timing.reception import Reception, receive
 from .timing.settings import Beacon, TimingSettings
 from .timing.station import solve_stations
-from .timing.wavefront import pulse_offsets
+from .timing.witnesses.beacon.phases import Reception, receive
+from .timing.witnesses.shower.wavefront import pulse_offsets
 
 SOLVE_VERSION = 1  # goes up when the same input gives another result, so that stores redo it
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from distributed import Client
 
 from steadyphase import load_config
-from steadyphase.flows.planning import Selection
-from steadyphase.flows.run import Run
-from steadyphase.storage.store import writing
+from steadyphase.flows.campaign.process import Run
+from steadyphase.flows.campaign.verdicts import Selection
+from steadyphase.storage.store.folder import writing
 
 # Dask serves HTTP even without a dashboard, and by default on every interface.
 LOOPBACK = {

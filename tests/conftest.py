@@ -26,7 +26,7 @@ def data():
 @pytest.fixture(scope="session")
 def shared_server():
     """The API of a Prefect server, for tests that are not about starting one."""
-    from steadyphase.flows.prefect_setup import _own_server
+    from steadyphase.flows.runtime.prefect_setup import _own_server
 
     with _own_server(lasting=False) as page:
         yield f"{page}/api"

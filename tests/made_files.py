@@ -12,10 +12,10 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from steadyphase.storage.archive import find_events
-from steadyphase.storage.events import read_event
-from steadyphase.storage.input_settings import InputSettings
-from steadyphase.storage.known.settings import KnownSettings
+from steadyphase.storage.archive.listing import find_events
+from steadyphase.storage.archive.reading import read_event
+from steadyphase.storage.settings.input import InputSettings
+from steadyphase.storage.settings.known import KnownSettings
 
 SECOND = 1_400_000_000  # 2014-05-13T16:53:20Z, an even second
 RATE = 200_000_000

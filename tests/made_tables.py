@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from steadyphase.storage.store import tables_of, writing
-from steadyphase.storage.table_store import to_arrow
+from steadyphase.storage.store.folder import tables_of, writing
+from steadyphase.storage.store.parquet_tables import to_arrow
 from steadyphase.tasks.tables import join_tables, make_table
 
 START = pd.Timestamp("2011-06-01T00Z")

@@ -1,1 +1,1 @@
-"""Calibrations and flags in the formats of other packages."""
+"""Everything that is written for other programs."""

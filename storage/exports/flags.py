@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ...tasks.rfi.cleaning import flags_at
-from ...tasks.spectra import sky_order
-from ...tasks.voltages import groups
+from ...tasks.signal.spectra import sky_order
+from ...tasks.signal.voltages import groups
 
 
 def write_flags(path: Path, measured: xr.Dataset, length: int) -> list[str]:

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ...tasks.errors import InputError
-from ..readers.notes import listed, printable
+from ..notes import listed, printable
 from .totals import against_one_reference
 
 _MJD_ZERO_S = 40587 * 86400  # of 1970-01-01

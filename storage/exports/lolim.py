@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...tasks.correction import USABLE, Calibration
 from ...tasks.errors import InputError
-from ..known.lofar import dipole_id, dipole_rcu, is_station, rcu_count
-from ..readers.notes import listed, printable
+from ...tasks.signal.correction import USABLE, Calibration
+from ..lofar import dipole_id, dipole_rcu, is_station, rcu_count
+from ..notes import listed, printable
 
 
 def write_lolim(path: Path, calibration: Calibration, trust_unresolved: bool) -> list[str]:

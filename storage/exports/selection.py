@@ -4,8 +4,8 @@ import pandas as pd
 
 from ...tasks.errors import ConfigError, InputError
 from ...tasks.tables import Tables
-from ..readers.notes import listed, printable
-from ..store import Day, Store, day_range
+from ..notes import listed, printable
+from ..store.folder import Day, Store, day_range
 
 Results = Store | Tables
 """A campaign's store, or the tables that `calibrate` returns."""

@@ -10,7 +10,7 @@ The first bracket is the dipole's total and the second the station's. A day take
 import numpy as np
 import pandas as pd
 
-from ...tasks.correction import Calibration
+from ...tasks.signal.correction import Calibration
 from ...tasks.tables import Tables
 from ...tasks.timing.circle import wrap
 from .selection import of_events

@@ -4,15 +4,15 @@ from pathlib import Path
 
 import xarray as xr
 
-from .antenna_fields import read_antenna_field, read_antenna_sets
-from .caltable import purpose_of, read_caltable
+from ..settings.known import KnownSettings
+from .choice import Event
 from .clocks import choose_clocks
 from .delays import choose_delays
-from .event import Event
-from .metadata import find_metadata
-from .parset import read_parset
+from .metadata.antenna_fields import read_antenna_field, read_antenna_sets
+from .metadata.caltable import purpose_of, read_caltable
+from .metadata.folder import find_metadata
+from .metadata.parset import read_parset
 from .positions import choose_positions
-from .settings import KnownSettings
 from .tables import read_clock_offsets, read_delays, read_positions
 
 

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .event import Event, Field, Sourced, most_complete
-from .metadata import find_metadata
-from .parset import field_offset_ns, read_parset
-from .settings import KnownSettings
+from ..settings.known import KnownSettings
+from .choice import Event, Field, Sourced, most_complete
+from .metadata.folder import find_metadata
+from .metadata.parset import field_offset_ns, read_parset
 from .tables import read_clock_offsets
 
 

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .caltable import Purpose, read_caltable
-from .event import Event, Field, Sourced
-from .lofar import is_international
-from .metadata import Metadata, find_metadata
-from .settings import KnownSettings
+from ..lofar import is_international
+from ..settings.known import KnownSettings
+from .choice import Event, Field, Sourced
+from .metadata.caltable import Purpose, read_caltable
+from .metadata.folder import Metadata, find_metadata
 from .tables import read_delays
 
 # LOFAR removes whole samples of cable delay before recording, so sound delays are some 10 ns.

@@ -6,10 +6,7 @@ antennas that would pass for a delay of 3 ns.
 
 import numpy as np
 
-from ..readers.notes import listed
-from .antenna_fields import read_antenna_field, read_antenna_sets
-from .event import Event, Field, Sourced, most_complete
-from .lofar import (
+from ..lofar import (
     ANTENNA_SETS,
     at_rcus,
     decimal_year,
@@ -20,8 +17,11 @@ from .lofar import (
     rcu_inputs,
     table_positions,
 )
-from .metadata import Metadata, find_metadata
-from .settings import KnownSettings
+from ..notes import listed
+from ..settings.known import KnownSettings
+from .choice import Event, Field, Sourced, most_complete
+from .metadata.antenna_fields import read_antenna_field, read_antenna_sets
+from .metadata.folder import Metadata, find_metadata
 from .tables import read_positions
 
 TOLERANCE_M = 1.0  # more than frames differ by, and less than neighbouring antennas do

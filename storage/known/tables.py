@@ -11,12 +11,12 @@ import pandas as pd
 
 from ...tasks.errors import InputError
 from ...tasks.geometry import earth_centred
+from ..file_cache import until_changed
 from ..typed.header import Column
 from ..typed.numbers import METRES, NANOSECONDS
 from ..typed.places import LATITUDE, LONGITUDE, check_places
 from ..typed.table import read_table
-from .cache import until_changed
-from .event import Sourced
+from .choice import Sourced
 
 _DIPOLE = Column("dipole", "text", "dipole dipoleid dipolename antenna antennaid antennaname id")
 _STATION = Column("station", "text", "station stationname name")

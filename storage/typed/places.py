@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...tasks.errors import InputError
 from ...tasks.geometry import geodetic
-from ..known.lofar import station_centres_m
+from ..lofar import station_centres_m
 from .header import Column
 from .numbers import DEGREES
 

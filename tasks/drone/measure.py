@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..health import HealthSettings
 from ..rfi.detect import find_rfi
 from ..rfi.settings import RfiSettings
-from ..voltages import groups
-from .cutouts import Cutouts, cut_out, delay
-from .maxima import average_maxima, first_maxima_ns, unaveraged
+from ..signal.health import HealthSettings
+from ..signal.voltages import groups
+from .pulses.cutouts import Cutouts, cut_out, delay
+from .pulses.maxima import average_maxima, first_maxima_ns, unaveraged
+from .pulses.stacks import FEWEST_PULSES, Stacks, emission_shifts_ns, stack
+from .pulses.template import Timing, time_by_template
+from .pulses.train import NoTrain, Train, find_train
 from .settings import DroneSettings
-from .stacks import FEWEST_PULSES, Stacks, emission_shifts_ns, stack
-from .template import Timing, time_by_template
-from .train import NoTrain, Train, find_train
 
 MEASURE_VERSION = 1
 MEASURE_SETTINGS = frozenset({"period_us", "pulses", "method", "fraction"})

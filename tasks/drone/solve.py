@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from ..geometry import REFRACTIVE_INDEX
+from ..signal.voltages import known_delay_ns
 from ..tables import Tables, make_table
-from ..voltages import known_delay_ns
 from .fit import Fit, fit_flight
 from .measure import FAULTS
 from .results import Medians, clock_rows, position_columns

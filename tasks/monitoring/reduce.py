@@ -13,7 +13,7 @@ import pandas as pd
 from ..tables import SCHEMAS, Tables, join_tables, make_table
 from .alerts import beacon_alerts, fault_spells, timing_alerts
 from .census import beacon_counts, fault_counts, occupancy
-from .follow import Monitor
+from .following.monitor import Monitor
 from .series import finish_series
 from .settings import MonitoringSettings
 

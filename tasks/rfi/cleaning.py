@@ -7,8 +7,8 @@ import scipy.fft
 import xarray as xr
 
 from ..errors import ConfigError
-from ..spectra import sky_frequencies, sky_order, taper
-from ..voltages import as_voltages, groups, lazy_samples
+from ..signal.spectra import sky_frequencies, sky_order, taper
+from ..signal.voltages import as_voltages, groups, lazy_samples
 
 TRANSFORM_LENGTH = 65536  # what air-shower analyses usually take
 

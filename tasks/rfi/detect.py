@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from ..errors import ConfigError
-from ..health import Fault, HealthSettings, signal_faults
-from ..voltages import as_voltages, groups
-from .pairs import PairSums, Statistic, sum_pairs
+from ..signal.health import Fault, HealthSettings, signal_faults
+from ..signal.voltages import as_voltages, groups
+from .blocks import GroupBlocks, Source, StoredSpectra, VoltageBlocks
+from .pairs.sums import PairSums, Statistic, sum_pairs
 from .settings import RfiSettings
-from .sources import GroupBlocks, Source, StoredSpectra, VoltageBlocks
 from .thresholds import dominated, find_threshold, with_neighbours
 
 _CURVES = ("phase_variance", "threshold", "significance", "power")

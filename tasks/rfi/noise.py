@@ -16,7 +16,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from .pairs import Statistic
+from .pairs.sums import Statistic
 
 _COHERENCE = np.sin(np.linspace(0, np.pi / 2, 4001)[:-1] ** 2 / (np.pi / 2))  # dense at both ends
 _DEVIATES = np.array([-1e6, *np.linspace(2, 8, 49), 1e6])

@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from ..section import Section
-from ..spectra import Window
+from ..signal.spectra import Window
 
 
 class RfiSettings(Section):

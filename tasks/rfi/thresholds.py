@@ -7,7 +7,7 @@ from scipy.ndimage import binary_dilation, median_filter, percentile_filter
 from scipy.special import ndtri
 
 from .noise import noise_curve
-from .pairs import Statistic
+from .pairs.sums import Statistic
 from .settings import RfiSettings
 
 _PAPER_SIGMAS = 1.65  # from the median to the 95th percentile of a Gaussian, as the paper rounds it

@@ -7,9 +7,9 @@ import numpy as np
 
 from .circle import weighted_mean, wrap
 from .periods import RESOLVING_ODDS, Prior, choose_periods
-from .reception import Reception
 from .settings import TimingSettings
 from .station import StationSolution
+from .witnesses.beacon.phases import Reception
 
 _MEDIAN_FACTOR = np.pi / 2  # the variance of a median over that of a mean
 _POOLED_DIPOLES = 8  # the weight of the whole event's scatter in that of one station

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
-from ..health import Fault
+from ..signal.health import Fault
 from .circle import weighted_mean, wrap
 
 # How common each state is taken to be. They only need to be right to a factor of a few.

@@ -7,12 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from ..geometry import local_axes
-from ..health import Fault
+from ..signal.health import Fault
 from ..tables import make_table
 from .circle import wrap
 from .clocks import Row
-from .reception import Reception
 from .station import KEEP_THEIR_DELAY, StationSolution
+from .witnesses.beacon.phases import Reception
 
 Stations = dict[str, StationSolution]
 

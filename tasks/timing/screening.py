@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .circle import circular_median, robust_deviation, wrap
-from .reception import Group, Reception
+from .witnesses.beacon.phases import Group, Reception
 
 _CLUSTERED = 10.0  # N |mean phasor|^2, which random phases pass once in 20,000
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ..health import Fault
-from ..voltages import groups
+from ..signal.health import Fault
+from ..signal.voltages import groups
 from .circle import circular_median, robust_deviation, weighted_mean, wrap
 from .delays import DelayFit, first_fit, fit_delays
 from .faults import Deviations, Swap, Verdict, phase_faults
-from .reception import Reception
 from .screening import screen
 from .settings import TimingSettings
+from .witnesses.beacon.phases import Reception
 
 KEEP_THEIR_DELAY = ("", "weak", "loud", "lost_data", "sample_slip", "reversed_polarity")
 

@@ -7,7 +7,7 @@ import xarray as xr
 from steadyphase.tasks.drone.measure import FAULTS
 from steadyphase.tasks.drone.settings import DroneSettings, Flight
 from steadyphase.tasks.drone.solve import solve_flight
-from steadyphase.tasks.voltages import as_voltages
+from steadyphase.tasks.signal.voltages import as_voltages
 
 START = pd.Timestamp("2014-05-13T12:00:00Z")
 NS_PER_M = 1.00031 / 0.299792458

@@ -8,8 +8,8 @@ from drone.analytic import faults, misses_ns, pulse, recording, trains
 from scenes import rms
 
 from steadyphase import open_event
-from steadyphase.tasks.drone.maxima import average_maxima, first_maxima_ns
 from steadyphase.tasks.drone.measure import measure_pulses
+from steadyphase.tasks.drone.pulses.maxima import average_maxima, first_maxima_ns
 from steadyphase.tasks.drone.settings import DroneSettings
 
 LATE_NS = np.random.default_rng(1).uniform(-130, 130, 12)

@@ -10,8 +10,8 @@ import xarray as xr
 from steadyphase import Config, ConfigError, InputError, apply_calibration, calibrate, open_event
 from steadyphase.simulation import Shower, simulate_event
 from steadyphase.storage import write_tbb, write_zarr
-from steadyphase.tasks.correction import Calibration, correct
 from steadyphase.tasks.geometry import local_axes, travel_time_ns
+from steadyphase.tasks.signal.correction import Calibration, correct
 
 
 def left_ns(tables):

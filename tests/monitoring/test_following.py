@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from steadyphase import ConfigError
-from steadyphase.tasks.monitoring.follow import Monitor
+from steadyphase.tasks.monitoring.following.monitor import Monitor
 from steadyphase.tasks.monitoring.history import pair_history
 from steadyphase.tasks.monitoring.reduce import READS, conclude, reduce_days
 from steadyphase.tasks.monitoring.settings import MonitoringSettings

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from steadyphase import ConfigError, load_config
-from steadyphase.flows.cluster import batch_cluster, check_cluster, connected
+from steadyphase.flows.runtime.cluster import batch_cluster, check_cluster, connected
 
 CONFIG = """
 [cluster]

@@ -21,8 +21,8 @@ from operations.running import Command, assert_same_tables, wait_for
 
 from steadyphase import ConfigError, Store, StoreError, campaign_status, run_campaign
 from steadyphase.cli import main
-from steadyphase.flows import steps
-from steadyphase.flows.campaign import campaign
+from steadyphase.flows.campaign import workers as steps
+from steadyphase.flows.campaign.flow import campaign
 from steadyphase.simulation import FlightPlan, Scene, simulate_flight
 
 linux = pytest.mark.skipif(not psutil.LINUX, reason="limits another process")

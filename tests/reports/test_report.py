@@ -10,10 +10,10 @@ from made_tables import START, made_store, made_tables
 
 from steadyphase import StoreError, write_report
 from steadyphase.cli import main
-from steadyphase.flows.report import update_report
+from steadyphase.flows.results.report import update_report
 from steadyphase.reports.health import assess
-from steadyphase.storage.store import tables_of, write_note
-from steadyphase.storage.table_store import to_arrow
+from steadyphase.storage.store.folder import tables_of, write_note
+from steadyphase.storage.store.parquet_tables import to_arrow
 from steadyphase.tasks.tables import SCHEMAS, make_table
 
 

@@ -7,15 +7,15 @@ from steadyphase.simulation.event import simulate_event
 from steadyphase.simulation.scene import Scene
 from steadyphase.simulation.sources import Burst
 from steadyphase.tasks.errors import InputError
-from steadyphase.tasks.health import HealthSettings
-from steadyphase.tasks.phases import phase_variance
-from steadyphase.tasks.rfi import pairs
+from steadyphase.tasks.rfi.blocks import VoltageBlocks
 from steadyphase.tasks.rfi.detect import detect, find_rfi
 from steadyphase.tasks.rfi.lines import rfi_lines, rfi_tables
+from steadyphase.tasks.rfi.pairs import sums as pairs
 from steadyphase.tasks.rfi.settings import RfiSettings
-from steadyphase.tasks.rfi.sources import VoltageBlocks
-from steadyphase.tasks.spectra import block_spectra
-from steadyphase.tasks.voltages import as_voltages, lazy_samples
+from steadyphase.tasks.signal.health import HealthSettings
+from steadyphase.tasks.signal.phases import phase_variance
+from steadyphase.tasks.signal.spectra import block_spectra
+from steadyphase.tasks.signal.voltages import as_voltages, lazy_samples
 
 each_method = pytest.mark.parametrize("method", ["reference", "baselines", "eigen"])
 

@@ -6,9 +6,9 @@ from rfi.signals import gaussian
 from scipy.signal.windows import hann
 
 from steadyphase.tasks.errors import ConfigError
-from steadyphase.tasks.rfi import pairs as pairs_module
-from steadyphase.tasks.rfi.pairs import sum_pairs
-from steadyphase.tasks.spectra import transform
+from steadyphase.tasks.rfi.pairs import sums as pairs_module
+from steadyphase.tasks.rfi.pairs.sums import sum_pairs
+from steadyphase.tasks.signal.spectra import transform
 
 STATISTICS = ("reference_mean", "reference_median", "baselines", "eigen")
 

@@ -9,14 +9,14 @@ import pytest
 import xarray as xr
 
 from steadyphase.cli import main
-from steadyphase.flows.cleaning import clean, list_rfi
-from steadyphase.flows.single import open_event, open_events
-from steadyphase.storage.config import Config
+from steadyphase.flows.local.cleaning import clean, list_rfi
+from steadyphase.flows.local.events import open_event, open_events
+from steadyphase.storage.settings.config import Config
 from steadyphase.tasks.errors import ConfigError
 from steadyphase.tasks.rfi.cleaning import remove_rfi
 from steadyphase.tasks.rfi.detect import find_rfi
 from steadyphase.tasks.rfi.settings import RfiSettings
-from steadyphase.tasks.spectra import block_spectra
+from steadyphase.tasks.signal.spectra import block_spectra
 
 CS011_MHZ = [13.65, 15.45, 16.975, 17.5, 21.55, 26.35, 27.475, 28.25, 53.75, 59.25, 61.2, 62.25]
 LOPES_MHZ = [48.2, 50.0, 53.75, 60.0, 62.2, 64.0, 67.75, 67.9, 75.0]

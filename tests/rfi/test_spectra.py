@@ -6,12 +6,12 @@ from rfi.signals import BLOCK, gaussian, noise, spectra_of, voltages_of
 from scipy.signal.windows import tukey
 
 from steadyphase.tasks.errors import ConfigError
-from steadyphase.tasks.phases import average_phase, phase_variance
 from steadyphase.tasks.rfi.cleaning import remove_rfi
 from steadyphase.tasks.rfi.detect import find_rfi
 from steadyphase.tasks.rfi.lines import rfi_lines
 from steadyphase.tasks.rfi.settings import RfiSettings
-from steadyphase.tasks.spectra import block_spectra, taper
+from steadyphase.tasks.signal.phases import average_phase, phase_variance
+from steadyphase.tasks.signal.spectra import block_spectra, taper
 
 BANDS = [(clock, zone) for clock in (160, 200) for zone in (1, 2, 3)] + [(80, 2), (80, 4)]
 DELAYS_NS = np.array([0, 0.7, -1.3])

@@ -7,7 +7,7 @@ from scipy.special import j0, j1, ndtr, ndtri
 
 from steadyphase.tasks.rfi.detect import find_rfi
 from steadyphase.tasks.rfi.noise import noise_curve
-from steadyphase.tasks.rfi.pairs import Statistic, sum_pairs
+from steadyphase.tasks.rfi.pairs.sums import Statistic, sum_pairs
 from steadyphase.tasks.rfi.sensitivity import phase_sensitivity, power_excess, power_sensitivity
 from steadyphase.tasks.rfi.settings import RfiSettings
 from steadyphase.tasks.rfi.thresholds import find_threshold, with_neighbours

@@ -19,7 +19,7 @@ from made_files import (
     write_hdf5,
 )
 
-from steadyphase.storage.known.settings import KnownSettings
+from steadyphase.storage.settings.known import KnownSettings
 from steadyphase.tasks.errors import InputError
 
 

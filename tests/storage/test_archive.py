@@ -19,11 +19,11 @@ from made_files import (
     write_lopes,
 )
 
-from steadyphase.storage.archive import Survey, find_events, survey, survey_all
-from steadyphase.storage.events import read_event
-from steadyphase.storage.input_settings import InputSettings
+from steadyphase.storage.archive.listing import Survey, find_events, survey, survey_all
+from steadyphase.storage.archive.reading import read_event
 from steadyphase.storage.known.apply import apply_known
-from steadyphase.storage.known.settings import KnownSettings
+from steadyphase.storage.settings.input import InputSettings
+from steadyphase.storage.settings.known import KnownSettings
 from steadyphase.tasks.errors import ConfigError, InputError
 
 SETTINGS = InputSettings()

@@ -19,7 +19,7 @@ from made_files import (
     write_frames,
 )
 
-from steadyphase.storage.readers.checksums import crc16, crc32
+from steadyphase.storage.recordings.tbb.checksums import crc16, crc32
 from steadyphase.tasks.errors import InputError
 
 

@@ -17,7 +17,7 @@ from made_files import (
 from numpy.testing import assert_allclose
 
 from steadyphase.storage.known.apply import apply_known
-from steadyphase.storage.known.settings import KnownSettings
+from steadyphase.storage.settings.known import KnownSettings
 
 FIRST = "STATION_CS002/DIPOLE_002000000"
 POSITION_M = np.array([3826579.4, 461005.2, 5064892.6])

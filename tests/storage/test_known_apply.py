@@ -10,9 +10,9 @@ import xarray as xr
 from made_files import noted
 from numpy.testing import assert_allclose, assert_array_equal
 
-from steadyphase.storage.known import lofar
+from steadyphase.storage import lofar
 from steadyphase.storage.known.apply import apply_known, check_known, known_files
-from steadyphase.storage.known.settings import KnownSettings
+from steadyphase.storage.settings.known import KnownSettings
 from steadyphase.tasks.errors import ConfigError, InputError
 from steadyphase.tasks.geometry import earth_centred
 

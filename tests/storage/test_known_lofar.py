@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from steadyphase.storage.known import lofar
-from steadyphase.storage.known.antenna_fields import read_antenna_field, read_antenna_sets
-from steadyphase.storage.known.caltable import purpose_of, read_caltable
-from steadyphase.storage.known.parset import field_offset_ns, read_parset
+from steadyphase.storage import lofar
+from steadyphase.storage.known.metadata.antenna_fields import read_antenna_field, read_antenna_sets
+from steadyphase.storage.known.metadata.caltable import purpose_of, read_caltable
+from steadyphase.storage.known.metadata.parset import field_offset_ns, read_parset
 from steadyphase.tasks.errors import InputError
 
 STATIC = "metadata/lofar/StaticMetaData"

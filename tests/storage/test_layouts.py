@@ -22,8 +22,8 @@ from made_files import (
     write_hdf5,
 )
 
-from steadyphase.flows.calibration import calibrate
-from steadyphase.flows.cleaning import list_rfi
+from steadyphase.flows.local.calibration import calibrate
+from steadyphase.flows.local.cleaning import list_rfi
 from steadyphase.simulation.event import simulate_event
 from steadyphase.simulation.scene import Scene
 from steadyphase.storage import write_tbb, write_zarr

@@ -24,8 +24,8 @@ from made_files import (
     write_hdf5,
 )
 
-from steadyphase.storage.inspection import inspect_files
-from steadyphase.storage.readers.limits import MAX_DIPOLES, MAX_SAMPLES
+from steadyphase.storage.archive.inspection import inspect_files
+from steadyphase.storage.recordings.limits import MAX_DIPOLES, MAX_SAMPLES
 from steadyphase.tasks.errors import InputError
 
 FIRST = "STATION_CS002/DIPOLE_002000000"

@@ -5,9 +5,9 @@ import pytest
 from made_files import noted, read
 from numpy.testing import assert_allclose, assert_array_equal
 
-from steadyphase.storage.archive import survey_all
-from steadyphase.storage.input_settings import InputSettings
-from steadyphase.storage.readers.formats import open_recording
+from steadyphase.storage.archive.listing import survey_all
+from steadyphase.storage.recordings.formats import open_recording
+from steadyphase.storage.settings.input import InputSettings
 
 CS011 = "dal2/L59640_CS011_D20110719T110541.036Z_tbb.h5"
 RS106 = "dal2/L59640_RS106_D20111121T130145.049Z_tbb.h5"

@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 from pydantic import Field
 
-from steadyphase.storage.config import Config
-from steadyphase.storage.known.settings import KnownSettings
-from steadyphase.storage.toml import load_toml, validate
+from steadyphase.storage.settings.config import Config
+from steadyphase.storage.settings.known import KnownSettings
+from steadyphase.storage.typed.toml import load_toml, validate
 from steadyphase.tasks.errors import ConfigError
 from steadyphase.tasks.section import Section
 

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from steadyphase.storage.track import read_track
+from steadyphase.storage.known.track import read_track
 from steadyphase.tasks.errors import InputError
 
 CSV = """time,latitude,longitude,height_m

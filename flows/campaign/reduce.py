@@ -1,0 +1,92 @@
+"""Reduce a store's event tables to its monitoring tables, from the first month that has changed."""
+
+import json
+import shutil
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from ...storage.aside import written_aside
+from ...storage.settings.config import Config
+from ...storage.store.fingerprints import digest
+from ...storage.store.folder import Store, read_note, tables_of, write_note
+from ...storage.store.parquet_tables import to_arrow, unwritable
+from ...storage.store.provenance import Record
+from ...tasks.drone.compare import cross_check
+from ...tasks.monitoring.following.monitor import MONITOR_VERSION, Monitor
+from ...tasks.monitoring.reduce import READS, conclude, reduce_days
+from ...tasks.tables import Tables, join_tables, make_table
+
+_CROSS_CHECK = pd.Timedelta(days=3)  # beacon events this near to a flight are held against it
+
+
+def reduce_store(store: Store, records: Iterable[Record], config: Config, force: bool) -> bool:
+    """Bring the daily tables, the alerts and the cross-check up to date. False if they were."""
+    months: dict[str, list[Record]] = defaultdict(list)
+    for record in sorted(records, key=lambda record: record.event):
+        months[record.day[:7]].append(record)
+    timing = config.timing
+    following = timing.reference_station, config.monitoring.clock_drift_ns_per_day, timing.search_ns
+
+    # Each month's fingerprint holds that of the month before, as its state does.
+    cache, chain, folders = store.path / "cache" / "months", digest(MONITOR_VERSION, following), {}
+    for month, own in months.items():
+        chain = digest(chain, [(record.event, record.solved, record.failure) for record in own])
+        folders[cache / f"{month}-{chain}"] = sorted({record.day for record in own})
+    fingerprint = digest(chain, config.monitoring, read_note(store, "flights"))
+    if read_note(store, "reduced") == fingerprint and not force:
+        return False
+    write_note(store, "reduced", "")
+    for folder in cache.glob("*"):
+        if force or folder not in folders:
+            _discard(folder)
+
+    monitor, state = Monitor(*following), None
+    for folder, days in folders.items():
+        if not folder.exists():
+            if state:
+                monitor = Monitor(*following)
+                monitor.load(json.loads(state.read_bytes()))
+            _reduce_month(store, monitor, days, folder)
+        state = folder / "state.json"
+    parts = ({f.stem: pd.read_parquet(f) for f in folder.glob("*.parquet")} for folder in folders)
+    tables = conclude(join_tables(parts), config.monitoring)
+    for name, table in (tables | {"cross_check": _cross_check(store)}).items():
+        tables_of(store, name).write("all", to_arrow(name, table))
+    write_note(store, "reduced", fingerprint)
+    return True
+
+
+def _reduce_month(store: Store, monitor: Monitor, days: list[str], folder: Path) -> None:
+    def read(day: str) -> tuple[str, Tables]:
+        return day, {name: tables_of(store, name).read([day]).to_pandas() for name in READS}
+
+    rows = reduce_days(monitor, map(read, days))
+    try:
+        with written_aside([folder], overwrite=True) as (aside,):
+            aside.mkdir()
+            (aside / "state.json").write_text(json.dumps(monitor.dump()))
+            for name, table in rows.items():
+                table.to_parquet(aside / f"{name}.parquet")
+    except OSError as error:
+        raise unwritable(folder, error) from error
+
+
+def _discard(folder: Path) -> None:
+    """Out of sight first: half of a month must never pass for the whole."""
+    shutil.rmtree(folder.rename(folder.with_name(f".writing-old-{folder.name}")))
+
+
+def _cross_check(store: Store) -> pd.DataFrame:
+    delays, clocks = store.table("drone_delays"), store.table("drone_clocks")
+    parts = [make_table("cross_check")]
+    for _, own in delays.groupby("flight"):
+        time = own["time"].iloc[0]
+        near = [
+            store.table(name, since=time - _CROSS_CHECK, until=time + _CROSS_CHECK)
+            for name in ("antenna_delays", "station_clocks")
+        ]
+        parts.append(cross_check({"drone_delays": own, "drone_clocks": clocks}, *near))
+    return pd.concat(parts, ignore_index=True)

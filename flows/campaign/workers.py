@@ -1,0 +1,126 @@
+"""What Dask workers run. Each step is safe to repeat, and returns no more than an event's rows."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...storage.archive.listing import EventFiles, Survey, survey
+from ...storage.archive.reading import read_event
+from ...storage.archive.survey import explain
+from ...storage.known.apply import apply_known
+from ...storage.known.track import read_track
+from ...storage.settings.config import Config
+from ...storage.store.parquet_tables import to_arrow, unwritable
+from ...storage.store.provenance import Record, Rows
+from ...storage.store.zarr_groups import read_measured, stored_fingerprint, write_measured
+from ...tasks.drone.measure import measure_pulses
+from ...tasks.drone.periods import settle_periods
+from ...tasks.drone.settings import Flight
+from ...tasks.drone.solve import solve_flight
+from ...tasks.signal.spectra import block_spectra
+from ...tasks.solve import event_row
+from ...tasks.tables import Tables
+from ..local.calibration import measure_voltages, solve_measured
+from ..runtime.allocator import reuse_freed_memory
+
+T = TypeVar("T")
+
+_FIRST_PAUSE_S = 0.5
+
+
+class DamagedGroupError(Exception):
+    """A Zarr group is not what its record says. Unlike bad input, that is tried again next run."""
+
+
+def survey_step(paths: list[Path], config: Config) -> list[Survey]:
+    def one(path: Path) -> Survey:
+        try:
+            return _retried(lambda: survey(path, config.input), config)
+        except OSError as error:
+            return Survey(path=path, kind="refused", reason=explain(path, error))
+
+    return [one(path) for path in paths]
+
+
+def measure_step(
+    event: EventFiles, record: Record, group: Path, config: Config, force: bool
+) -> None:
+    """From raw files to a Zarr group, unless an earlier run got that far."""
+    if not force and stored_fingerprint(group) == record.measured:
+        return
+    reuse_freed_memory()
+
+    def read_and_measure() -> tuple[xr.Dataset, xr.Dataset]:
+        voltages = read_event(event, config.input, config.known, record.stations)
+        if record.flight:
+            return voltages, measure_pulses(voltages, config.drone, config.rfi, config.health)
+        return voltages, measure_voltages(voltages, config)
+
+    def spectra(antennas: slice, blocks: slice) -> np.ndarray:
+        size = config.rfi.block_size
+        part = voltages.isel(
+            antenna=antennas, sample=slice(blocks.start * size, blocks.stop * size)
+        )
+        return block_spectra(part, size, config.rfi.window).values
+
+    voltages, measured = _retried(read_and_measure, config)
+    whole = spectra if config.keep_spectra == "all" and not record.flight else None
+    try:
+        _retried(lambda: write_measured(group, measured, record.measured, whole), config)
+    except OSError as error:
+        raise unwritable(group, error) from error
+
+
+def solve_step(
+    record: Record,
+    group: Path,
+    config: Config,
+    drone_clocks: pd.DataFrame | None,
+    _measured: None = None,
+) -> Rows:
+    """From a Zarr group to rows. The last argument makes Dask wait for `measure_step`."""
+
+    def tables() -> Tables:
+        measured = _open(group, record)
+        if record.flight:
+            return {"events": event_row(measured, "flight", f"see drone_events: {record.flight}")}
+        return solve_measured(measured, config)
+
+    solved = _retried(tables, config)
+    if drone_clocks is not None and len(solved.get("station_clocks", ())):
+        solved["station_clocks"] = settle_periods(
+            solved["station_clocks"], drone_clocks, config.drone
+        )
+    return {name: to_arrow(name, table) for name, table in solved.items() if len(table)}
+
+
+def flight_step(flight: Flight, groups: dict[Path, Record], config: Config) -> Tables:
+    """From the Zarr groups of all events of a flight to its tables."""
+    pulses = [apply_known(_open(*entry).load(), config.known) for entry in groups.items()]
+    track, timing = read_track(flight.track, flight.height_offset_m), config.timing
+    return solve_flight(
+        pulses, track, flight, config.drone, timing.refractive_index, timing.reference_station
+    )
+
+
+def _open(group: Path, record: Record) -> xr.Dataset:
+    if stored_fingerprint(group) != record.measured:
+        raise DamagedGroupError(f"{group.name} is damaged or outdated, and needs its raw files")
+    return read_measured(group)
+
+
+def _retried(work: Callable[[], T], config: Config) -> T:
+    """Try again after an I/O error, as network file systems have them, with a growing pause."""
+    for attempt in range(config.campaign.retries):
+        try:
+            return work()
+        except (FileNotFoundError, PermissionError):
+            raise
+        except OSError:
+            time.sleep(_FIRST_PAUSE_S * 4**attempt)
+    return work()

@@ -1,0 +1,1 @@
+"""One event or flight at a time, in this process: no Prefect and no cluster."""

@@ -1,0 +1,87 @@
+"""Events one at a time, in this process: no Prefect and no cluster."""
+
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from ...storage.archive.listing import EventFiles, Survey, find_events
+from ...storage.archive.reading import read_event
+from ...storage.notes import listed, printable
+from ...storage.settings.config import Config, load_config
+from ...tasks.errors import InputError, SteadyphaseError
+from ...tasks.signal.voltages import as_voltages
+from ...tasks.tables import Tables, join_tables, make_table
+
+Paths = str | Path | Iterable[str | Path]
+Settings = Config | str | Path | None
+"""A `Config`, the path of a TOML file, or None for the defaults."""
+
+
+def open_events(paths: Paths, config: Settings = None) -> Iterator[xr.Dataset]:
+    """The voltages of each event in some files and folders. Samples are read when they are used."""
+    config = load_config(config)
+    events, refused = events_in(paths, config)
+    if refused:
+        raise InputError("\n".join(survey.reason for survey in refused))
+    return (read_event(event, config.input, config.known) for event in events)
+
+
+def open_event(paths: Paths, config: Settings = None) -> xr.Dataset:
+    """The voltages of the one event that the files and folders hold."""
+    paths = as_paths(paths)
+    events = open_events(paths, config)
+    voltages = next(events)
+    if next(events, None) is not None:
+        raise InputError(f"{listed(map(str, paths))}: holds several events; use open_events")
+    return voltages
+
+
+def each_event(
+    source: Paths | xr.Dataset,
+    config: Config,
+    work: Callable[[xr.Dataset], Tables],
+    names: Iterable[str] = (),
+) -> Tables:
+    """The joined tables that `work` makes of the voltages of each event; `names` even if empty.
+
+    A file that is refused and an event that cannot be read get a `failed` row in `events`, and the
+    rest go on.
+    """
+    parts = [{name: make_table(name) for name in ("events", *names)}]
+    if isinstance(source, xr.Dataset):
+        return join_tables([*parts, work(as_voltages(source))])
+    events, refused = events_in(source, config)
+    for event in events:
+        try:
+            parts.append(work(read_event(event, config.input, config.known)))
+        except (InputError, OSError) as error:
+            parts.append({"events": failed_event(event, error)})
+    rows = [{"event": printable(survey.path.name), "reason": survey.reason} for survey in refused]
+    return join_tables([*parts, {"events": make_table("events", rows, status="failed")}])
+
+
+def failed_event(event: EventFiles, error: BaseException) -> pd.DataFrame:
+    """The row in `events` of one that could not be done. Its reason names the files."""
+    reason = (
+        str(error) if isinstance(error, SteadyphaseError) else f"{type(error).__name__}: {error}"
+    )
+    if event.paths and not any(printable(path.name) in reason for path in event.paths):
+        reason = f"{listed(printable(path.name) for path in event.paths)}: {reason}"
+    row = {"event": event.id, "time": pd.Timestamp(event.start_ns), "reason": reason}
+    return make_table("events", [row], status="failed")
+
+
+def events_in(paths: Paths, config: Config) -> tuple[list[EventFiles], list[Survey]]:
+    """The events, and the files that are refused."""
+    paths = as_paths(paths)
+    events, others = find_events(paths, config.input)
+    refused = [survey for survey in others if survey.kind == "refused"]
+    if not events and not refused:
+        raise InputError(f"{listed(map(str, paths))}: holds no recording")
+    return events, refused
+
+
+def as_paths(paths: Paths) -> list[Path]:
+    return [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]

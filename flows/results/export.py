@@ -1,0 +1,121 @@
+"""Hand results on: as the files of other programs, or applied to voltages."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import xarray as xr
+
+from ...storage.aside import written_aside
+from ...storage.exports.flags import write_flags
+from ...storage.exports.h5parm import write_h5parm
+from ...storage.exports.lolim import write_lolim
+from ...storage.exports.selection import Results, name_of, one_event, solved_events, solved_rows
+from ...storage.exports.totals import totals
+from ...storage.lofar import canonical_antenna_set
+from ...storage.store.folder import Day, Store
+from ...tasks.errors import InputError
+from ...tasks.rfi.cleaning import TRANSFORM_LENGTH
+from ...tasks.signal.correction import correct
+from ...tasks.signal.voltages import as_voltages
+from ...tasks.tables import Tables
+
+
+def export_h5parm(
+    store: Store | str | Path,
+    output: str | Path,
+    *,
+    since: Day = None,
+    until: Day = None,
+    stations: Sequence[str] = (),
+    trust_unresolved: bool = False,
+) -> list[str]:
+    """Write each event's `offset_ns` as an H5parm clock: in seconds, and positive if late.
+
+    An offset that is not resolved has weight 0, unless it is trusted. Returns what was marked.
+    """
+    store = _opened(store)
+    clocks = store.table("station_clocks", since=since, until=until)
+    if clocks.empty:
+        days = " in those days" if since or until else ""
+        raise InputError(f"{store.path}: has no clock offsets{days}; see the table events")
+    names = [stations] if isinstance(stations, str) else list(stations)
+    with written_aside([Path(output)], overwrite=False) as (aside,):
+        return write_h5parm(aside, clocks, names, trust_unresolved)
+
+
+def export_lolim(
+    store: Store | str | Path,
+    output: str | Path,
+    *,
+    event: str | None = None,
+    day: Day = None,
+    antenna_set: str | None = None,
+    trust_unresolved: bool = False,
+) -> list[str]:
+    """Write the calibration of an event, or the median of a day, as a file for LOFAR-LIM.
+
+    Dipoles without a sound delay are listed as bad, and so are those of a station whose clock is
+    not resolved, unless that is trusted. Returns what was marked.
+    """
+    antenna_set = antenna_set and (canonical_antenna_set(antenna_set) or antenna_set)
+    calibration = totals(solved_rows(_opened(store), event, day, antenna_set))
+    with written_aside([Path(output)], overwrite=False) as (aside,):
+        return write_lolim(aside, calibration, trust_unresolved)
+
+
+def export_flags(
+    store: Store | str | Path,
+    output: str | Path,
+    *,
+    event: str | None = None,
+    length: int = TRANSFORM_LENGTH,
+) -> list[str]:
+    """Write as JSON the flagged channels of an event, in a transform of `length` samples.
+
+    They are NuRadioReco's `dirty_channels`, or null where none could be looked for. Returns what
+    was marked.
+    """
+    store = _opened(store)
+    row = one_event(store, event)
+    if row["status"] in ("failed", "flight"):
+        raise InputError(
+            f"{store.path}: {row['event']} has no flags ({row['status']}: {row['reason']}); "
+            "name another event"
+        )
+    with written_aside([Path(output)], overwrite=False) as (aside,):
+        return write_flags(aside, store.event(row["event"]), length)
+
+
+def apply_calibration(
+    voltages: xr.Dataset,
+    results: Store | str | Path | Tables,
+    *,
+    event: str | None = None,
+    day: Day = None,
+) -> xr.Dataset:
+    """The voltages on one time axis: without cable delays, clock offsets and reversed polarities.
+
+    `results` is a store, or what `calibrate` returned. The calibration is that of `event`, or the
+    median of `day`; by default that of the voltages' own event, or else of their day. Geometry
+    stays in. The coordinate `calibration_status` is `ok` or `repaired` for a dipole that can be
+    trusted, and `applied_delay_ns` is what was taken out. Samples are computed when they are read.
+    """
+    form = as_voltages(voltages)
+    source: Results = results if isinstance(results, dict) else _opened(results)
+    if event is None and day is None:
+        own = form.attrs["event"] in set(solved_events(source)["event"])
+        event, day = (form.attrs["event"], None) if own else (None, form.attrs["time"])
+    antenna_set = form["antenna_set"].to_series().mode().iloc[0]
+    rows = solved_rows(source, event, day, antenna_set)
+    # Cable delays are taken out in whole samples on recording, so the rest depends on the clock.
+    top_mhz = form.attrs["sample_rate_mhz"] * form.attrs["nyquist_zone"] / 2
+    if (abs(rows["rfi_summary"]["high_mhz"] - top_mhz) > 1e-3).any():
+        raise InputError(
+            f"{name_of(source)}: {event or str(day)[:10]} is of another band than the voltages, "
+            f"which reach {top_mhz:g} MHz; name an event of that band"
+        )
+    return correct(voltages, totals(rows))
+
+
+def _opened(store: Store | str | Path) -> Store:
+    return store if isinstance(store, Store) else Store(store)

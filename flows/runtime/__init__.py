@@ -1,0 +1,1 @@
+"""Prefect's server, the Dask cluster and progress. Nothing here knows what an event is."""

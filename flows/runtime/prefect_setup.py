@@ -1,0 +1,130 @@
+"""Prefect, set up before its first import: no telemetry, and a server of our own only if needed."""
+
+import os
+import socket
+import subprocess
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+
+os.environ["DO_NOT_TRACK"] = "1"
+os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
+os.environ["PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY"] = "false"
+os.environ["PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT"] = "false"
+# Logs still reach the server. On the console they would bury our one-line errors in tracebacks.
+os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+
+from prefect import flow, get_client, get_run_logger, task
+from prefect.artifacts import create_link_artifact, create_markdown_artifact, create_table_artifact
+from prefect.cache_policies import NO_CACHE
+from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker
+from prefect.settings import (
+    PREFECT_API_URL,
+    PREFECT_UI_URL,
+    get_current_settings,
+    temporary_settings,
+)
+
+from ...tasks.errors import ConfigError, SteadyphaseError
+
+__all__ = [
+    "NO_CACHE",
+    "create_link_artifact",
+    "create_markdown_artifact",
+    "create_table_artifact",
+    "flow",
+    "get_client",
+    "get_run_logger",
+    "server",
+    "task",
+]
+
+_LOOPBACK, _USUAL_PORT = "127.0.0.1", 4200
+_START_SECONDS = 300  # the first start builds a database, and login nodes can be very slow
+_STOP_SECONDS = 10
+
+
+@contextmanager
+def server(lasting: bool = False) -> Iterator[str]:
+    """Use the server at PREFECT_API_URL, or else one of our own on loopback.
+
+    Only a `lasting` one of our own fires schedules and has web pages. Yields their address.
+    """
+    if url := PREFECT_API_URL.value():
+        with get_client(sync_client=True) as client:
+            if error := client.api_healthcheck():
+                raise ConfigError(
+                    f"{url}: no Prefect server answers there ({error}); "
+                    "start it, or unset PREFECT_API_URL"
+                )
+        yield PREFECT_UI_URL.value() or url
+        return
+    with (
+        _own_server(lasting) as page,
+        temporary_settings({PREFECT_API_URL: f"{page}/api", PREFECT_UI_URL: page}),
+    ):
+        with get_client({"timeout": _START_SECONDS}, sync_client=True) as client:
+            if client.api_healthcheck():
+                raise SteadyphaseError(
+                    f"Prefect's server did not start on {get_current_settings().home}; "
+                    "name a new folder on a local disk in PREFECT_HOME"
+                )
+        try:
+            yield page
+        finally:
+            # Their threads would go on knocking at a server that is gone.
+            # On a thread with an event loop, as a notebook's, `drain_all` would not wait for them.
+            with ThreadPoolExecutor(1) as aside:
+                for worker in (APILogWorker, EventsWorker):
+                    aside.submit(worker.drain_all, timeout=_STOP_SECONDS).result()
+
+
+@contextmanager
+def _own_server(lasting: bool) -> Iterator[str]:
+    """The address of a server that is starting. Requests wait in its socket until it is up."""
+    _bypass_proxy()
+    settings = get_current_settings()
+    with _listener(_USUAL_PORT if lasting else 0) as listener:
+        page = f"http://{_LOOPBACK}:{listener.getsockname()[1]}"
+        environment = {
+            # By default the pages are unpacked into the installation, which may be read-only.
+            "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(settings.home / "ui"),
+            # Blocks are for the web pages, and registering them slows the first start.
+            "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": str(lasting),
+            **os.environ,
+            **settings.to_environment_variables(exclude_unset=True),
+            "PREFECT_SERVER_UI_API_URL": "/api",  # holds through an SSH tunnel too
+            "PREFECT__SERVER_EPHEMERAL": "" if lasting else "1",
+        }
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", f"{__package__}.prefect_server", str(listener.fileno())],
+            stdin=subprocess.PIPE,
+            env=environment,
+            pass_fds=[listener.fileno()],
+            start_new_session=True,  # out of reach of Ctrl-C, to record how the run ended
+        )
+    try:
+        yield page
+    finally:
+        try:
+            with suppress(subprocess.TimeoutExpired):
+                process.communicate(timeout=_STOP_SECONDS)
+        finally:
+            process.kill()
+            process.wait()
+
+
+def _listener(port: int) -> socket.socket:
+    try:
+        return socket.create_server((_LOOPBACK, port))
+    except OSError:
+        return socket.create_server((_LOOPBACK, 0))
+
+
+def _bypass_proxy() -> None:
+    """Many clusters set `http_proxy`, and no proxy can reach our loopback."""
+    direct = os.environ.get("no_proxy", os.environ.get("NO_PROXY", ""))
+    if direct != "*" and _LOOPBACK not in direct.split(","):
+        os.environ["no_proxy"] = f"{direct},{_LOOPBACK}".lstrip(",")

@@ -1,0 +1,1 @@
+"""From recordings to events: list, survey, group, align, label and read."""

@@ -1,0 +1,154 @@
+"""What one file holds, in just enough detail to sort the files of an archive into events."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+from urllib.parse import quote, unquote_to_bytes
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationInfo
+
+from ...tasks.errors import InputError
+from ..notes import printable
+from ..recordings.formats import NotARecordingError, open_recording
+from ..recordings.generic import is_zarr, open_generic, time_ns
+from ..recordings.trace import Trace
+from ..settings.input import InputSettings
+
+
+def _unquoted(path: str | Path, info: ValidationInfo) -> str | Path:
+    return os.fsdecode(unquote_to_bytes(str(path))) if info.mode == "json" else path
+
+
+# JSON cannot hold a name in a legacy code page, so there a path is quoted like a URL.
+_AnyPath = Annotated[
+    Path,
+    BeforeValidator(_unquoted),
+    PlainSerializer(lambda path: quote(os.fsencode(path)), when_used="json"),
+]
+
+
+class Span(BaseModel):
+    """When one station recorded, by its own clock, in Unix nanoseconds."""
+
+    model_config = ConfigDict(frozen=True)
+
+    station: str
+    start_ns: int
+    stop_ns: int
+    dipoles: tuple[str, ...]
+
+
+class Survey(BaseModel):
+    """A summary of one file."""
+
+    model_config = ConfigDict(frozen=True)
+
+    path: _AnyPath
+    kind: Literal["recording", "companion", "stray", "refused"]
+    """A stray file is harmless, like a log. A refused one looks like data that cannot be used.
+    A companion holds a recording's samples; surveyed on its own, it passes for a stray file."""
+    format: str = ""
+    """tbb-dal1, tbb-dal2, tbb-frames, lopes or zarr; empty unless this is a recording."""
+    reason: str = ""
+    """Why it is not a recording, beginning with the file's name."""
+    spans: tuple[Span, ...] = ()
+    companions: tuple[_AnyPath, ...] = ()
+    """The raw files that hold its samples. Some may be missing."""
+
+    @property
+    def stations(self) -> tuple[str, ...]:
+        return tuple(sorted({span.station for span in self.spans}))
+
+    @property
+    def dipoles(self) -> tuple[str, ...]:
+        return tuple(sorted({dipole for span in self.spans for dipole in span.dipoles}))
+
+
+@dataclass
+class Dump:
+    """The traces of one station that one file holds of one event."""
+
+    traces: list[Trace]
+    start_ns: int
+    stop_ns: int
+
+    @property
+    def dipoles(self) -> set[str]:
+        return {trace.dipole for trace in self.traces}
+
+
+def survey(path: Path, settings: InputSettings) -> Survey:
+    """Summarize a file from its content. Only the file system's errors are raised, as `OSError`."""
+    path = Path(path).absolute()
+    try:
+        if is_zarr(path):
+            return Survey(path=path, kind="recording", format="zarr", spans=_zarr_spans(path))
+        recording = open_recording(path, settings)
+    except NotARecordingError as error:
+        return Survey(path=path, kind="stray", reason=explain(path, error))
+    except InputError as error:
+        return Survey(path=path, kind="refused", reason=explain(path, error))
+    spans = tuple(
+        Span(
+            station=dump.traces[0].station,
+            start_ns=dump.start_ns,
+            stop_ns=dump.stop_ns,
+            dipoles=tuple(sorted(dump.dipoles)),
+        )
+        for dump in dumps(recording.traces, settings)
+    )
+    return Survey(
+        path=path,
+        kind="recording",
+        format=recording.format,
+        spans=spans,
+        companions=recording.companions,
+    )
+
+
+def explain(path: Path, error: Exception | str) -> str:
+    """Why a file cannot be used, with its name."""
+    cause = f"cannot be read: {error.strerror}" if isinstance(error, OSError) else error
+    return f"{printable(path.name)}: {cause}"
+
+
+def dumps(traces: Iterable[Trace], settings: InputSettings) -> list[Dump]:
+    """Sort the traces of one file by station and by time.
+
+    A few dipoles that are dated far from the rest of their station have a wrong time and are no
+    event of their own. They join the station's largest dump without widening its span.
+    """
+    stations: dict[str, list[Dump]] = defaultdict(list)
+    for trace in sorted(traces, key=lambda trace: trace.start_ns):
+        own = stations[trace.station]
+        if own and trace.start_ns - own[-1].stop_ns <= settings.event_gap_s * 1e9:
+            own[-1].traces.append(trace)
+            own[-1].stop_ns = max(own[-1].stop_ns, trace.stop_ns)
+        else:
+            own.append(Dump([trace], trace.start_ns, trace.stop_ns))
+    found = []
+    for _, own in sorted(stations.items()):
+        main = max(own, key=lambda dump: len(dump.traces))
+        dipoles = main.dipoles
+        for dump in own:
+            if 2 * len(dump.traces) <= len(dipoles) and dipoles.isdisjoint(dump.dipoles):
+                main.traces += dump.traces
+            else:
+                found.append(dump)
+    return found
+
+
+def _zarr_spans(path: Path) -> tuple[Span, ...]:
+    voltages = open_generic(path)
+    start_ns = time_ns(voltages.attrs["time"])
+    stop_ns = start_ns + round(voltages.sizes["sample"] * 1e3 / voltages.attrs["sample_rate_mhz"])
+    stations, dipoles = voltages["station"].values, voltages["antenna"].values
+    return tuple(
+        Span(
+            station=name, start_ns=start_ns, stop_ns=stop_ns, dipoles=(*dipoles[stations == name],)
+        )
+        for name in sorted(set(stations))
+    )

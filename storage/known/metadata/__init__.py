@@ -1,0 +1,1 @@
+"""LOFAR's own metadata files: antenna fields, CalTables and clock offsets."""

@@ -1,0 +1,1 @@
+"""The files of LOFAR's transient buffer boards: raw frames and HDF5."""

@@ -1,0 +1,1 @@
+"""The TOML file of settings, and the sections that concern files."""

@@ -1,0 +1,89 @@
+"""The whole configuration: one TOML file, one section for each step."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from ...tasks.drone.settings import DroneSettings, Flight
+from ...tasks.monitoring.settings import MonitoringSettings
+from ...tasks.rfi.settings import RfiSettings
+from ...tasks.section import Section
+from ...tasks.signal.health import HealthSettings
+from ...tasks.timing.settings import SMILDE_BEACONS, Beacon, TimingSettings
+from ..typed.toml import load_toml
+from .input import InputSettings
+from .known import KnownSettings
+
+
+class CampaignSettings(Section):
+    """How a campaign treats its archive."""
+
+    settle_s: float = Field(60.0, ge=0)
+    """In a scheduled run, a file changed this recently is taken as still being written, and its
+    event waits for the next run."""
+
+    retries: int = Field(2, ge=0, le=10)
+    """How often an event is tried again after an I/O error."""
+
+    report: bool = True
+    """Write the HTML report at the end of each run that changed something."""
+
+
+class ClusterSettings(Section):
+    """Where the Dask tasks run."""
+
+    kind: Literal["local", "slurm", "pbs", "sge", "lsf", "htcondor", "oar"] = "local"
+    """Processes on this machine, or jobs of a batch system through `dask-jobqueue`."""
+
+    workers: int | None = Field(None, ge=1)
+    """The number of worker processes. Unset, one for each core of this machine."""
+
+    scheduler: str = ""
+    """The address of a running Dask scheduler, to use in place of a cluster of our own."""
+
+    dashboard: str = "127.0.0.1:8787"
+    """Where our own cluster serves its dashboard. A busy port becomes a free one."""
+
+    jobs: dict[str, Any] = Field(default_factory=dict)
+    """Arguments of the `dask-jobqueue` cluster, such as `cores`, `memory`, `queue`, `walltime`."""
+
+
+class Config(Section):
+    """Every setting. The defaults are LOFAR's, with the broadcasts from Smilde as beacons."""
+
+    keep_spectra: Literal["beacons", "all"] = "beacons"
+    """Which block spectra a store keeps. `all` takes twice the size of the raw data."""
+
+    input: InputSettings = InputSettings()
+    known: KnownSettings = KnownSettings()
+    rfi: RfiSettings = RfiSettings()
+    health: HealthSettings = HealthSettings()
+    beacons: tuple[Beacon, ...] = SMILDE_BEACONS
+    timing: TimingSettings = TimingSettings()
+    monitoring: MonitoringSettings = MonitoringSettings()
+    drone: DroneSettings = DroneSettings()
+    flights: tuple[Flight, ...] = ()
+    campaign: CampaignSettings = CampaignSettings()
+    cluster: ClusterSettings = ClusterSettings()
+
+    @field_validator("beacons")
+    @classmethod
+    def _beacons_apart(cls, beacons: tuple[Beacon, ...]) -> tuple[Beacon, ...]:
+        if len({beacon.frequency_mhz for beacon in beacons}) < len(beacons):
+            raise ValueError("two beacons have the same frequency_mhz; name each once")
+        return beacons
+
+    @field_validator("flights")
+    @classmethod
+    def _flights_apart(cls, flights: tuple[Flight, ...]) -> tuple[Flight, ...]:
+        if len({flight.name for flight in flights}) < len(flights):
+            raise ValueError("two flights have the same name; give each its own")
+        return flights
+
+
+def load_config(source: Config | Path | str | None = None) -> Config:
+    """The settings in a TOML file; the defaults for None; and a `Config` as it is."""
+    if source is None:
+        return Config()
+    return source if isinstance(source, Config) else load_toml(source, Config)

@@ -1,0 +1,75 @@
+"""Short digests of all that a result depends on. They alone decide what a rerun does."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from ...tasks.drone import measure as drone_measure
+from ...tasks.drone import solve as drone_solve
+from ...tasks.drone.settings import Flight
+from ...tasks.measure import MEASURE_VERSION
+from ...tasks.solve import SOLVE_VERSION
+from ..known.apply import known_files
+from ..settings.config import Config
+
+_FILES = {"metadata", "positions", "delays", "clock_offsets"}
+
+
+def digest(*parts: Any) -> str:
+    """Of anything that JSON can hold, and of settings.
+
+    Settings count by how they differ from the defaults, so that a release which adds one redoes
+    nothing. A release that changes a default raises the version of that step.
+    """
+    text = json.dumps(parts, sort_keys=True, default=_plain)
+    return hashlib.blake2b(text.encode(), digest_size=10).hexdigest()
+
+
+def signature(path: Path) -> str:
+    """A file's name, size and time of change: what stays the same when its archive moves."""
+    try:
+        stats = [file.stat() for file in path.rglob("*")] if path.is_dir() else [path.stat()]
+    except FileNotFoundError:
+        return ""
+    size, changed_ns = sum(s.st_size for s in stats), max((s.st_mtime_ns for s in stats), default=0)
+    return f"{ascii(path.name)[1:-1]}:{size}:{changed_ns}"
+
+
+class Fingerprints:
+    """The share of a configuration that matters to each step."""
+
+    def __init__(self, config: Config) -> None:
+        reading = config.input, config.rfi, config.health
+        bands = sorted((beacon.frequency_mhz, beacon.bandwidth_khz) for beacon in config.beacons)
+        kept = bands if config.keep_spectra == "beacons" else config.keep_spectra
+        self.measure = digest(MEASURE_VERSION, reading, kept, config.timing.use_pulse)
+        pulses = config.drone.model_dump(
+            include=set(drone_measure.MEASURE_SETTINGS), exclude_defaults=True
+        )
+        self.measure_flight = digest(drone_measure.MEASURE_VERSION, reading, pulses)
+
+        # The content of the calibration counts, and not where it lies.
+        contents = [(path.name, _content(path)) for path in known_files(config.known)]
+        known = contents, config.known.model_dump(exclude=_FILES, exclude_defaults=True)
+        self.solve = digest(SOLVE_VERSION, known, config.beacons, config.timing)
+        timing = config.timing.refractive_index, config.timing.reference_station
+        self._solve_flight = digest(drone_solve.SOLVE_VERSION, known, config.drone, timing)
+
+    def flight(self, flight: Flight, measured: list[str]) -> str:
+        """Of a flight's solution, given the fingerprints of its events."""
+        settings = flight.model_dump(exclude={"track"}, exclude_defaults=True)
+        return digest(self._solve_flight, settings, _content(flight.track), sorted(measured))
+
+
+def _content(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json", exclude_defaults=True)
+    raise TypeError(f"no fingerprint for {type(value)}")

@@ -1,0 +1,72 @@
+"""Which events a store holds, and from what. An event's rows count only once it is noted here."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pyarrow as pa
+
+from ...tasks.solve import EVENT_TABLES
+from .folder import Store, tables_of
+from .parquet_tables import arrow_schema
+
+Rows = dict[str, pa.Table]
+"""One event's rows, by table."""
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    """A row of the table `provenance`."""
+
+    event: str
+    start_ns: int
+    stations: tuple[str, ...]
+    files: tuple[str, ...]
+    flight: str = ""
+    measured: str = ""
+    solved: str = ""
+    failure: str = ""
+
+    @property
+    def day(self) -> str:
+        """The part of each table that holds the event. Like its id, this never changes."""
+        return f"{self.event[:4]}-{self.event[4:6]}-{self.event[6:8]}"
+
+
+def read_records(store: Store) -> dict[str, Record]:
+    records = {}
+    for row in tables_of(store, "provenance").read().to_pylist():
+        cells: dict[str, Any] = {name: "" if cell is None else cell for name, cell in row.items()}
+        cells |= {name: tuple(cells[name].splitlines()) for name in ("stations", "files")}
+        records[row["event"]] = Record(**cells)
+    return records
+
+
+def commit(store: Store, results: list[tuple[Record, Rows]]) -> None:
+    """Replace the rows of these events in every table.
+
+    No file system changes nine files in one move. So the events are first marked as unsolved, and
+    whichever settings the next run has, it redoes them unless the last step here was reached.
+    """
+    days: dict[str, list[tuple[Record, Rows]]] = defaultdict(list)
+    for record, rows in results:
+        days[record.day].append((record, rows))
+    provenance = tables_of(store, "provenance")
+    for day, own in days.items():
+        events = [record.event for record, _ in own]
+        unsolved = [replace(record, solved="") for record, _ in own]
+        provenance.replace_events(day, events, [_as_table(unsolved)])
+        for name in EVENT_TABLES:
+            new = [rows[name] for _, rows in own if name in rows]
+            tables_of(store, name).replace_events(day, events, new)
+        provenance.replace_events(day, events, [_as_table([record for record, _ in own])])
+
+
+def _as_table(records: list[Record]) -> pa.Table:
+    def cell(value: Any) -> Any:
+        value = "\n".join(value) if isinstance(value, tuple) else value
+        return None if value == "" else value
+
+    schema = arrow_schema("provenance")
+    columns = {name: [cell(getattr(record, name)) for record in records] for name in schema.names}
+    return pa.table(columns, schema)

@@ -1,0 +1,1 @@
+"""Finding and timing a drone's pulses in the voltages of one event."""

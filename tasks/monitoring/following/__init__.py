@@ -1,0 +1,1 @@
+"""Following each dipole and clock from one event to the next."""

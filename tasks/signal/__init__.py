@@ -1,0 +1,1 @@
+"""What every later step starts from: voltages, their spectra and phases, and their health."""

@@ -1,0 +1,111 @@
+"""Block spectra: voltages cut into blocks and transformed, at true sky frequencies and phases."""
+
+from functools import cache
+from typing import Literal
+
+import numpy as np
+import scipy.fft
+import xarray as xr
+from numba import njit
+
+from ..errors import ConfigError
+from .voltages import as_voltages
+
+Window = Literal["none", "tukey", "hann"]
+
+# The share of a block that each window tapers. A Hann window is a Tukey window that tapers all.
+_TAPERED = {"none": 0.0, "tukey": 0.2, "hann": 1.0}
+
+
+def block_spectra(
+    voltages: xr.Dataset, block_size: int = 8000, window: Window = "tukey"
+) -> xr.DataArray:
+    """The transform X(f) = sum over t of w(t) (v(t) - mean) exp(-2 pi i f t) of each block.
+
+    Returns complex64 (antenna, block, frequency), with `frequency` in MHz and rising in every
+    Nyquist zone. A delay tau multiplies X by exp(-2 pi i f tau) at the sky frequency f. A block
+    that holds a lost sample is NaN. Dask-backed voltages give Dask-backed spectra.
+    """
+    if block_size < 2 or block_size % 2:
+        raise ConfigError(f"block_size must be even and positive; it is {block_size}")
+    if window not in _TAPERED:
+        raise ConfigError(f"the window is one of {', '.join(_TAPERED)}, not {window!r}")
+    voltages = as_voltages(voltages)
+    zone = voltages.attrs["nyquist_zone"]
+    frequency = sky_frequencies(block_size, voltages.attrs["sample_rate_mhz"], zone)
+    whole = voltages["voltage"][:, : voltages.sizes["sample"] // block_size * block_size]
+    shape = (len(whole), whole.shape[1] // block_size, block_size)
+    blocks = xr.DataArray(whole.data.reshape(shape), dims=("antenna", "block", "sample"))
+    spectra = xr.apply_ufunc(
+        lambda samples: transform(samples, window, zone)[0],
+        blocks,
+        input_core_dims=[["sample"]],
+        output_core_dims=[["frequency"]],
+        dask="parallelized",
+        output_dtypes=[np.complex64],
+        dask_gufunc_kwargs={"output_sizes": {"frequency": len(frequency)}, "allow_rechunk": True},
+    )
+    labels = {name: coord for name, coord in whole.coords.items() if "sample" not in coord.dims}
+    attrs = {**voltages.attrs, "block_size": block_size, "window": window}
+    spectra = spectra.assign_coords({**labels, "frequency": frequency})
+    return spectra.assign_attrs(attrs).rename("spectra")
+
+
+def sky_frequencies(block_size: int, sample_rate_mhz: float, nyquist_zone: int) -> np.ndarray:
+    """The rising frequencies, in MHz, of the channels of a block of even size."""
+    channels = np.arange(block_size // 2 + 1) + (nyquist_zone - 1) * (block_size // 2)
+    return channels * sample_rate_mhz / block_size
+
+
+def sky_order(spectra: np.ndarray, nyquist_zone: int) -> np.ndarray:
+    """Undo the mirroring and conjugation of an even Nyquist zone. Its own inverse."""
+    return spectra if nyquist_zone % 2 else np.conj(spectra[..., ::-1])
+
+
+def transform(
+    blocks: np.ndarray,
+    window: Window,
+    nyquist_zone: int,
+    full_scale: float = np.inf,
+    remove_offset: bool = True,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The spectra of (..., sample) blocks, and the number of clipped samples in each block."""
+    size = blocks.shape[-1]
+    samples = np.ascontiguousarray(blocks, np.float32).reshape(-1, size)
+    tapered = np.empty(samples.shape, np.float32)
+    clipped = np.empty(len(samples), np.int32)
+    _taper(samples, taper(window, size), full_scale, remove_offset, tapered, clipped)
+    spectra = sky_order(scipy.fft.rfft(tapered), nyquist_zone)
+    return spectra.reshape(*blocks.shape[:-1], size // 2 + 1), clipped.reshape(blocks.shape[:-1])
+
+
+@cache
+def taper(window: Window, size: int) -> np.ndarray:
+    """The weights of a symmetric window. (Importing scipy.signal for this would take a second.)"""
+    ramp = int(size * _TAPERED[window] / 2)
+    weights = np.ones(size, np.float32)
+    if ramp:
+        hann = np.hanning(2 * ramp)
+        weights[:ramp], weights[-ramp:] = hann[:ramp], hann[ramp:]
+    return weights
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+def _taper(
+    samples: np.ndarray,
+    weights: np.ndarray,
+    limit: float,
+    centre: bool,
+    out: np.ndarray,
+    clipped: np.ndarray,
+) -> None:
+    # The mean goes first: an ADC offset is steady, and the window would spread it over channels.
+    for block in range(len(samples)):
+        total, count = np.float32(0), np.int32(0)
+        for i in range(len(weights)):
+            total += samples[block, i]
+            count = np.int32(count + (abs(samples[block, i]) >= np.float32(limit)))
+        mean = total / np.float32(len(weights)) if centre else np.float32(0)
+        for i in range(len(weights)):
+            out[block, i] = (samples[block, i] - mean) * weights[i]
+        clipped[block] = count

@@ -1,0 +1,1 @@
+"""The pulse of an air shower as a witness of station clocks."""
