@@ -7,7 +7,7 @@ PACKAGES := cli flows reports simulation storage tasks
 # Without bytecode, each process of a run takes three times as long to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint types pytest install
+.PHONY: demo test test-external lint types pytest install
 
 demo: $(VENV)/installed
 	$(BIN)/steadyphase demo
@@ -16,6 +16,10 @@ test: lint types pytest
 
 pytest: $(VENV)/installed-test
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+
+# These need other programs, which the scripts in .ci/programs install.
+test-external: $(VENV)/installed-test
+	$(BIN)/pytest -n 2 --dist loadfile tests/external
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .

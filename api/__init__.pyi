@@ -3,8 +3,8 @@ from . import reports as reports
 from . import simulation as simulation
 from . import storage as storage
 from . import tasks as tasks
-from .flows.campaign.flow import run_campaign as run_campaign
-from .flows.campaign.plan import campaign_status as campaign_status
+from .flows.campaign.start import run_campaign as run_campaign
+from .flows.campaign.status import campaign_status as campaign_status
 from .flows.local.calibration import calibrate as calibrate
 from .flows.local.cleaning import clean as clean
 from .flows.local.cleaning import list_rfi as list_rfi

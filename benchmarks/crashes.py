@@ -32,7 +32,7 @@ from distributed import LocalCluster
 
 from steadyphase import Store, StoreError, run_campaign
 from steadyphase.cli import main
-from steadyphase.flows.campaign.process import RunSummary
+from steadyphase.flows.campaign.announce import RunSummary
 from steadyphase.flows.runtime.prefect_setup import PREFECT_API_URL, server, temporary_settings
 from steadyphase.simulation import (
     SMILDE,
@@ -55,7 +55,7 @@ OLD_CONFIG = f"{CONFIG}rfi.sigma = 8\ntiming.reference_station = 'CS003'\n"
 
 FORKS = multiprocessing.get_context("forkserver")
 FORKS.set_forkserver_preload(
-    ["steadyphase.flows.campaign", "dask.array", "distributed.dashboard.scheduler"]
+    ["steadyphase.flows.campaign.start", "dask.array", "distributed.dashboard.scheduler"]
 )
 
 Start = Literal["plain", "forked", "own server"]

@@ -67,12 +67,5 @@ def count(text: str) -> int:
 def configuration(arguments: Namespace, **sections: dict[str, Any]) -> "Config":
     """The `--config` file, overridden section by section with those values that are not None."""
     from ..storage.settings.config import load_config
-    from ..storage.typed.toml import validate
 
-    config = load_config(arguments.config)
-    for name, values in sections.items():
-        section = getattr(config, name)
-        given = {key: value for key, value in values.items() if value is not None}
-        changed = validate(type(section), section.model_dump() | given, "the command line")
-        config = config.model_copy(update={name: changed})
-    return config
+    return load_config(arguments.config).changed("the command line", **sections)

@@ -20,7 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from ..flows.campaign.flow import run_campaign
+    from ..flows.campaign.start import run_campaign
     from .run import conclude
 
     folder = arguments.folder

@@ -21,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from ..flows.local.flight import flight_of, store_flight, time_flight
+    from ..flows.local.flight import flight_of, time_flight
     from ..storage.typed.toml import validate
     from .output import print_json, print_table, report_failures
 
@@ -34,6 +34,8 @@ def run(arguments: Namespace) -> int:
     given = {key: value for key, value in options.items() if value is not None}
     flight = validate(type(flight), flight.model_dump() | given, "the command line")
     if arguments.store:
+        from ..flows.campaign.start import store_flight  # Prefect takes seconds to import
+
         tables = store_flight(arguments.paths, flight, arguments.store, config)
     else:
         tables = time_flight(arguments.paths, flight, config)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from .common import add_config, add_selection, count
 
 if TYPE_CHECKING:
-    from ..flows.campaign.process import RunSummary
+    from ..flows.campaign.announce import RunSummary
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -33,13 +33,13 @@ def run(arguments: Namespace) -> int:
     names = "since", "until", "stations", "force"
     selection = {name: getattr(arguments, name) for name in names}
     if arguments.dry_run:
-        from ..flows.campaign.plan import campaign_status
+        from ..flows.campaign.status import campaign_status
         from .status import show
 
         show(campaign_status(arguments.store, arguments.archive, arguments.config, **selection))
         return 0
 
-    from ..flows.campaign.flow import run_campaign
+    from ..flows.campaign.start import run_campaign
 
     summary = run_campaign(
         arguments.archive,

@@ -13,7 +13,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from ..flows.campaign.serving import serve_campaign
+    from ..flows.service.schedule import serve_campaign
     from .output import say
 
     serve_campaign(

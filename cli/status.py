@@ -21,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from ..flows.campaign.plan import campaign_status
+    from ..flows.campaign.status import campaign_status
     from ..storage.store.folder import Store
     from .output import print_json, print_table
 

@@ -12,8 +12,8 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from steadyphase import Config
-from steadyphase.tasks.columns import REAL, TEXT, TIME, TRUTH, WHOLE
 from steadyphase.tasks.tables import SCHEMAS
+from steadyphase.tasks.tables.columns import REAL, TEXT, TIME, TRUTH, WHOLE
 
 MADE = "<!-- Made by docs/generate.py. Edit the schema, and run that. -->"
 SETTINGS = """\

@@ -1,13 +1,18 @@
 """The steps of a campaign without the seconds that Prefect and worker processes take to start."""
 
-from contextlib import ExitStack
 from pathlib import Path
 
 from distributed import Client
 
 from steadyphase import load_config
-from steadyphase.flows.campaign.process import Run
-from steadyphase.flows.campaign.verdicts import Selection
+from steadyphase.flows.campaign.announce import summarize
+from steadyphase.flows.campaign.flights import plan_after_flights, solve_flights
+from steadyphase.flows.campaign.inventory import take_inventory
+from steadyphase.flows.campaign.plan import Selection, make_plan
+from steadyphase.flows.campaign.process import process_events, record_refused, records_after
+from steadyphase.flows.campaign.reduce import reduce_store
+from steadyphase.flows.campaign.status import check_plan
+from steadyphase.flows.runtime.cluster import Cluster
 from steadyphase.storage.store.folder import writing
 
 # Dask serves HTTP even without a dashboard, and by default on every interface.
@@ -21,13 +26,17 @@ LOOPBACK = {
 
 def run_plain(archive, store, config=None, **selection):
     """As `run_campaign`, on a Dask cluster of one thread in this process, and with no report."""
+    config, everything = load_config(config), slice(None)
     threaded = Client(processes=False, n_workers=1, threads_per_worker=1, **LOOPBACK)
-    with writing(Path(store)) as opened, threaded, ExitStack() as stack:
-        run = Run(opened, load_config(config), Selection(**selection), stack, print, print)
-        run.client = threaded
-        run.survey([Path(archive).absolute()])
-        run.process(run.todo(flights=True))
-        run.solve_flights()
-        run.process(run.todo(flights=False))
-        run.reduce()
-        return run.summary(None)
+    with writing(Path(store)) as opened, threaded, Cluster(config.cluster, print) as cluster:
+        cluster.client = threaded
+        inventory = take_inventory([Path(archive).absolute()], opened.path, config, cluster)
+        plan = make_plan(inventory, config, Selection(**selection))
+        check_plan(plan, print)
+        refused = record_refused(opened, plan)
+        measured = process_events(opened, plan, cluster, everything, of_flights=True)
+        flown = solve_flights(opened, plan, cluster, measured)
+        plan = plan_after_flights(opened, plan, flown)
+        outcomes = [refused, flown, process_events(opened, plan, cluster, everything)]
+        reduce_store(opened, records_after(plan, outcomes).values(), config, plan.selection.force)
+        return summarize(opened, plan, outcomes, "", None)

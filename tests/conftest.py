@@ -8,6 +8,8 @@ from hypothesis import settings
 # Tests run side by side, so further threads of NumPy would only spin.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+pytest_plugins = ["finished_campaign"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
 

@@ -1,29 +1,46 @@
-"""What a run leaves on its page in Prefect."""
+"""Step 4 of a campaign: say what came of it."""
 
-import json
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
 
-from ..runtime.prefect_setup import (
-    create_link_artifact,
-    create_markdown_artifact,
-    create_table_artifact,
-)
-from .process import RunSummary
-
-_MOST_ROWS = 200
+from ...storage.store.folder import Store
+from .plan import Plan
+from .process import Outcome
 
 
-def publish_dashboard(link: str) -> None:
-    create_link_artifact(link, "Dask dashboard", key="dashboard", description="While the run lasts")
+@dataclass(frozen=True)
+class RunSummary:
+    """What a run did. Counts are of the events that it was asked to look at."""
+
+    store: Store
+    processed: int
+    up_to_date: int
+    waiting: int
+    """For a file that is still being written."""
+    stuck: int
+    """Outdated, with their raw files gone. They keep their results."""
+    failed: dict[str, str]
+    """The reason of each event or file that has failed, in this run or an earlier one."""
+    dashboard: str
+    """The link that the Dask dashboard had, or "" if no cluster was needed."""
+    report: Path | None
+
+    def __str__(self) -> str:
+        rare = {"waiting": self.waiting, "stuck without raw files": self.stuck}
+        counts = [f"{self.processed} processed", f"{self.up_to_date} up to date"]
+        counts += [f"{count} {what}" for what, count in rare.items() if count]
+        return f"Events: {', '.join(counts)}, {len(self.failed)} failed."
 
 
-def publish_results(summary: RunSummary) -> None:
-    alerts = summary.store.table("alerts")
-    newest = alerts.sort_values("time", ascending=False, kind="stable").head(_MOST_ROWS)
-    rows = json.loads(newest.to_json(orient="records", date_format="iso", double_precision=3))
-    about = f"The latest {len(newest)} of {len(alerts)} alerts in {summary.store.path}"
-    create_table_artifact(rows, key="alerts", description=about)
-    failures = [f"    {' '.join(reason.split())}" for reason in summary.failed.values()]
-    lines = [str(summary), "", *failures[:_MOST_ROWS]]
-    create_markdown_artifact(
-        "\n".join(lines), key="summary", description=f"What the run did to {summary.store.path}"
-    )
+def summarize(
+    store: Store, plan: Plan, outcomes: Sequence[Outcome], dashboard: str, report: Path | None
+) -> RunSummary:
+    processed = {event for outcome in outcomes for event in outcome.records}
+    rest = {event: verdict for event, verdict in plan.verdicts.items() if event not in processed}
+    states = Counter(verdict.state for verdict in rest.values())
+    failed = {event: v.reason for event, v in rest.items() if v.state == "failed"}
+    failed |= {name: why for outcome in outcomes for name, why in outcome.failed.items()}
+    counts = len(processed), states["done"], states["waiting"], states["stuck"]
+    return RunSummary(store, *counts, dict(sorted(failed.items())), dashboard, report)

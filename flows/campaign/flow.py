@@ -1,93 +1,29 @@
-"""The Prefect flow of a campaign.
+"""The Prefect flows of a campaign and of its flights. Each step takes values and returns one.
 
-    raw files --measure--> events/<id>.zarr --solve--> tables --reduce--> daily tables, alerts
+    survey -> plan -> (flights) -> process -> reduce -> announce
 
 A Prefect task costs as much as the science of a station. So Prefect's tasks are the steps and the
 batches, and each event is a pair of plain Dask tasks within them.
 """
 
-import os
-import sys
-from collections.abc import Sequence
-from contextlib import ExitStack
+import json
 from pathlib import Path
-from typing import Any
 
 from ...storage.known.apply import check_known
 from ...storage.settings.config import Config, load_config
-from ...storage.store.folder import Day, Store, day_range, write_note, writing
-from ...storage.typed.toml import validate
-from ...tasks.errors import ConfigError
-from ..local.events import Paths, Settings, as_paths
+from ...storage.store.folder import Store, writing
 from ..results.report import update_report
-from ..runtime.cluster import check_cluster
-from ..runtime.prefect_setup import NO_CACHE, flow, get_run_logger, server, task
-from .announce import publish_dashboard, publish_results
-from .process import Run, RunSummary
-from .verdicts import Selection
+from ..runtime.cluster import Cluster
+from ..runtime.prefect_setup import artifacts, flow, say, step, subflow
+from .announce import RunSummary, summarize
+from .flights import plan_after_flights, solve_flights
+from .inventory import take_inventory
+from .plan import Plan, Selection, make_plan
+from .process import Outcome, process_events, record_refused, records_after
+from .reduce import reduce_store
+from .status import check_plan, remember_run
 
-_BATCH_EVENTS = 1000
-
-step = task(cache_policy=NO_CACHE, persist_result=False)
-
-
-def run_campaign(
-    archive: Paths,
-    store: str | Path,
-    config: Settings = None,
-    *,
-    since: Day = None,
-    until: Day = None,
-    stations: Sequence[str] = (),
-    force: bool = False,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    performance_report: str | Path | None = None,
-    flights_only: bool = False,
-) -> RunSummary:
-    """Bring a store up to date with an archive, doing only what is new or has changed.
-
-    It runs on the Prefect server at PREFECT_API_URL, or on a temporary one, and by default on a
-    Dask cluster of its own. `since` and `until` are days in UTC, both included.
-    """
-    day_range(since, until)
-    if performance_report and not Path(performance_report).absolute().parent.is_dir():
-        raise ConfigError(f"{performance_report}: its folder does not exist")
-    _, parameters = checked_campaign(archive, store, config, workers, scheduler)
-    with server():
-        return campaign(
-            **parameters,
-            since=str(since) if since else None,
-            until=str(until) if until else None,
-            stations=[stations] if isinstance(stations, str) else list(stations),
-            force=force,
-            performance_report=str(performance_report) if performance_report else None,
-            flights_only=flights_only,
-        )
-
-
-def checked_campaign(
-    archive: Paths, store: str | Path, config: Settings, workers: int | None, scheduler: str | None
-) -> tuple[Config, dict[str, Any]]:
-    """The settings, and parameters of `campaign` that hold from any working directory.
-
-    Whatever can be refused is refused now, before any server is waited for.
-    """
-    parts, path = [part.absolute() for part in as_paths(archive)], Path(store).absolute()
-    settings = _with_cluster(load_config(config), workers, scheduler)
-    check_known(settings.known)
-    check_cluster(settings.cluster)
-    if not path.exists() and (absent := [part for part in parts if not os.path.lexists(part)]):
-        raise ConfigError(f"{absent[0]}: no such file or folder")
-    with writing(path):
-        pass
-    return settings, {
-        "archive": [str(part) for part in parts],
-        "store": str(path),
-        "config": str(Path(config).absolute()) if isinstance(config, str | Path) else config,
-        "workers": workers,
-        "scheduler": scheduler,
-    }
+_BATCH_EVENTS, _MOST_ROWS = 1000, 200
 
 
 @flow(name="steadyphase", persist_result=False)
@@ -106,75 +42,62 @@ def campaign(
     scheduled: bool = False,
 ) -> RunSummary:
     """Find interference, calibrate and monitor all events of an archive that are not done yet."""
-    settings = _with_cluster(load_config(config), workers, scheduler)
+    settings = load_config(config).changed(
+        "the call", cluster={"workers": workers, "scheduler": scheduler}
+    )
     check_known(settings.known)
     settle_s = settings.campaign.settle_s if scheduled else 0.0
     selection = Selection(since, until, tuple(stations or ()), force, settle_s, flights_only)
-    profile = Path(performance_report) if performance_report else None
+    parts = [Path(part).absolute() for part in archive]
 
     with writing(Path(store)) as opened:
-        with ExitStack() as cluster:
-            run = Run(opened, settings, selection, cluster, _say, _announce, profile)
-            survey(run, [Path(part).absolute() for part in archive])
+        with Cluster(settings.cluster, say, _publish_link, performance_report) as cluster:
+            inventory = step(take_inventory)(parts, opened.path, settings, cluster)
+            plan = step(make_plan)(inventory, settings, selection)
+            check_plan(plan, say)
             if not flights_only:
-                _remember(opened, archive, config, settings)
-            time_flights(run)
-            for first in range(0, len(run.todo(flights=False)), _BATCH_EVENTS):
-                measure_and_solve(run, first)
-        reduce(run)
-        summary = run.summary(report(run) if settings.campaign.report else None)
-    publish_results(summary)
+                remember_run(opened, archive, config, settings)
+            outcomes = [record_refused(opened, plan)]
+            if settings.flights or inventory.flights:
+                outcomes.append(flown := flights(opened, plan, cluster))
+                plan = step(plan_after_flights)(opened, plan, flown)
+            for first in range(0, len(plan.todo(of_flights=False)), _BATCH_EVENTS):
+                batch = slice(first, first + _BATCH_EVENTS)
+                outcomes.append(step(process_events)(opened, plan, cluster, batch))
+        report = reduce(opened, plan, outcomes)
+        return announce(opened, plan, outcomes, cluster.dashboard, report)
+
+
+@subflow
+def flights(store: Store, plan: Plan, cluster: Cluster) -> Outcome:
+    """Time the pulses in the events of each flight, and then solve the flight as a whole."""
+    measured = step(process_events)(store, plan, cluster, slice(None), of_flights=True)
+    return step(solve_flights)(store, plan, cluster, measured)
+
+
+@step
+def reduce(store: Store, plan: Plan, outcomes: list[Outcome]) -> Path | None:
+    """Bring the monitoring tables up to date, and the report, whose path this returns."""
+    config, force = plan.config, plan.selection.force
+    reduce_store(store, records_after(plan, outcomes).values(), config, force)
+    return update_report(store, force, say) if config.campaign.report else None
+
+
+@step
+def announce(
+    store: Store, plan: Plan, outcomes: list[Outcome], dashboard: str, report: Path | None
+) -> RunSummary:
+    """Leave the summary and the alerts on the run's page in Prefect."""
+    summary, alerts = summarize(store, plan, outcomes, dashboard, report), store.table("alerts")
+    newest = alerts.sort_values("time", ascending=False, kind="stable").head(_MOST_ROWS)
+    rows = json.loads(newest.to_json(orient="records", date_format="iso", double_precision=3))
+    about = f"The latest {len(newest)} of {len(alerts)} alerts in {store.path}"
+    artifacts.create_table_artifact(rows, key="alerts", description=about)
+    failures = [f"    {' '.join(reason.split())}" for reason in summary.failed.values()]
+    text = "\n".join([str(summary), "", *failures[:_MOST_ROWS]])
+    artifacts.create_markdown_artifact(text, "summary", f"What the run did to {store.path}")
     return summary
 
 
-@step
-def survey(run: Run, archive: list[Path]) -> None:
-    run.survey(archive)
-
-
-@step
-def time_flights(run: Run) -> None:
-    """They go first, because they settle the whole periods of the events around them."""
-    if events := run.todo(flights=True):
-        run.process(events)
-    run.solve_flights()
-
-
-@step
-def measure_and_solve(run: Run, first: int) -> None:
-    events = run.todo(flights=False)
-    run.process(events[first : first + _BATCH_EVENTS], first, len(events))
-
-
-@step
-def reduce(run: Run) -> None:
-    run.reduce()
-
-
-@step
-def report(run: Run) -> Path | None:
-    return update_report(run.store, run.selection.force, _say)
-
-
-def _with_cluster(config: Config, workers: int | None, scheduler: str | None) -> Config:
-    given = {"workers": workers, "scheduler": scheduler}
-    values = config.cluster.model_dump() | {k: v for k, v in given.items() if v is not None}
-    return config.model_copy(update={"cluster": validate(type(config.cluster), values, "the call")})
-
-
-def _remember(store: Store, archive: list[str], source: object, config: Config) -> None:
-    """So that `status` needs no more than the store."""
-    dumped = config.model_dump(mode="json", exclude_defaults=True)
-    file = source if isinstance(source, str) else ""
-    write_note(store, "last_run", {"archive": archive, "file": file, "config": dumped})
-
-
-def _say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
-    get_run_logger().info(message)
-
-
-def _announce(dashboard: str) -> None:
-    if dashboard:
-        _say(f"Dask dashboard: {dashboard}")
-        publish_dashboard(dashboard)
+def _publish_link(link: str) -> None:
+    artifacts.create_link_artifact(link, "Dask dashboard", "dashboard", "While the run lasts")

@@ -1,4 +1,4 @@
-"""Reduce a store's event tables to its monitoring tables, from the first month that has changed."""
+"""Step 3 of a campaign: the monitoring tables, from the first month that has changed."""
 
 import json
 import shutil

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -9,23 +10,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...storage.archive.listing import EventFiles, Survey, survey
+from ...storage.archive.grouping import EventFiles
+from ...storage.archive.listing import survey_or_refuse
 from ...storage.archive.reading import read_event
-from ...storage.archive.survey import explain
-from ...storage.known.apply import apply_known
-from ...storage.known.track import read_track
+from ...storage.archive.survey import Survey
 from ...storage.settings.config import Config
 from ...storage.store.parquet_tables import to_arrow, unwritable
 from ...storage.store.provenance import Record, Rows
 from ...storage.store.zarr_groups import read_measured, stored_fingerprint, write_measured
-from ...tasks.drone.measure import measure_pulses
-from ...tasks.drone.periods import settle_periods
 from ...tasks.drone.settings import Flight
-from ...tasks.drone.solve import solve_flight
 from ...tasks.signal.spectra import block_spectra
 from ...tasks.solve import event_row
 from ...tasks.tables import Tables
-from ..local.calibration import measure_voltages, solve_measured
+from ..event import measure_event, solve_event, solve_events_of_flight
 from ..runtime.allocator import reuse_freed_memory
 
 T = TypeVar("T")
@@ -38,13 +35,9 @@ class DamagedGroupError(Exception):
 
 
 def survey_step(paths: list[Path], config: Config) -> list[Survey]:
-    def one(path: Path) -> Survey:
-        try:
-            return _retried(lambda: survey(path, config.input), config)
-        except OSError as error:
-            return Survey(path=path, kind="refused", reason=explain(path, error))
-
-    return [one(path) for path in paths]
+    return [
+        survey_or_refuse(path, config.input, partial(_retried, config=config)) for path in paths
+    ]
 
 
 def measure_step(
@@ -57,9 +50,7 @@ def measure_step(
 
     def read_and_measure() -> tuple[xr.Dataset, xr.Dataset]:
         voltages = read_event(event, config.input, config.known, record.stations)
-        if record.flight:
-            return voltages, measure_pulses(voltages, config.drone, config.rfi, config.health)
-        return voltages, measure_voltages(voltages, config)
+        return voltages, measure_event(voltages, config, of_flight=bool(record.flight))
 
     def spectra(antennas: slice, blocks: slice) -> np.ndarray:
         size = config.rfi.block_size
@@ -80,7 +71,7 @@ def solve_step(
     record: Record,
     group: Path,
     config: Config,
-    drone_clocks: pd.DataFrame | None,
+    drone_clocks: pd.DataFrame,
     _measured: None = None,
 ) -> Rows:
     """From a Zarr group to rows. The last argument makes Dask wait for `measure_step`."""
@@ -89,22 +80,16 @@ def solve_step(
         measured = _open(group, record)
         if record.flight:
             return {"events": event_row(measured, "flight", f"see drone_events: {record.flight}")}
-        return solve_measured(measured, config)
+        return solve_event(measured, config, drone_clocks)
 
     solved = _retried(tables, config)
-    if drone_clocks is not None and len(solved.get("station_clocks", ())):
-        solved["station_clocks"] = settle_periods(
-            solved["station_clocks"], drone_clocks, config.drone
-        )
     return {name: to_arrow(name, table) for name, table in solved.items() if len(table)}
 
 
 def flight_step(flight: Flight, groups: dict[Path, Record], config: Config) -> Tables:
     """From the Zarr groups of all events of a flight to its tables."""
-    pulses = [apply_known(_open(*entry).load(), config.known) for entry in groups.items()]
-    track, timing = read_track(flight.track, flight.height_offset_m), config.timing
-    return solve_flight(
-        pulses, track, flight, config.drone, timing.refractive_index, timing.reference_station
+    return solve_events_of_flight(
+        (_open(*entry).load() for entry in groups.items()), flight, config
     )
 
 

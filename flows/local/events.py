@@ -3,16 +3,18 @@
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-import pandas as pd
 import xarray as xr
 
-from ...storage.archive.listing import EventFiles, Survey, find_events
+from ...storage.archive.grouping import EventFiles
+from ...storage.archive.listing import find_events
 from ...storage.archive.reading import read_event
+from ...storage.archive.survey import Survey
 from ...storage.notes import listed, printable
 from ...storage.settings.config import Config, load_config
-from ...tasks.errors import InputError, SteadyphaseError
+from ...tasks.errors import InputError
 from ...tasks.signal.voltages import as_voltages
 from ...tasks.tables import Tables, join_tables, make_table
+from ..event import failed_event
 
 Paths = str | Path | Iterable[str | Path]
 Settings = Config | str | Path | None
@@ -60,17 +62,6 @@ def each_event(
             parts.append({"events": failed_event(event, error)})
     rows = [{"event": printable(survey.path.name), "reason": survey.reason} for survey in refused]
     return join_tables([*parts, {"events": make_table("events", rows, status="failed")}])
-
-
-def failed_event(event: EventFiles, error: BaseException) -> pd.DataFrame:
-    """The row in `events` of one that could not be done. Its reason names the files."""
-    reason = (
-        str(error) if isinstance(error, SteadyphaseError) else f"{type(error).__name__}: {error}"
-    )
-    if event.paths and not any(printable(path.name) in reason for path in event.paths):
-        reason = f"{listed(printable(path.name) for path in event.paths)}: {reason}"
-    row = {"event": event.id, "time": pd.Timestamp(event.start_ns), "reason": reason}
-    return make_table("events", [row], status="failed")
 
 
 def events_in(paths: Paths, config: Config) -> tuple[list[EventFiles], list[Survey]]:

@@ -1,19 +1,16 @@
-"""One flight of a drone: in this process, or as a campaign into a store."""
+"""One flight of a drone, in this process."""
 
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
-from ...storage.known.apply import apply_known
 from ...storage.known.track import read_track
 from ...storage.settings.config import Config, load_config
-from ...tasks.drone.measure import measure_pulses
 from ...tasks.drone.settings import Flight
-from ...tasks.drone.solve import TABLES, solve_flight
-from ...tasks.drone.track import not_covered
 from ...tasks.tables import Tables, make_table
-from .events import Paths, Settings, each_event, events_in
+from ..event import measure_event, solve_events_of_flight
+from .events import Paths, Settings, each_event
 
 
 def time_flight(
@@ -27,38 +24,15 @@ def time_flight(
     """
     config = load_config(config)
     flight = track if isinstance(track, Flight) else flight_of(Path(track), config)
-    fixes = read_track(flight.track, flight.height_offset_m)
-    pulses = []
+    read_track(flight.track, flight.height_offset_m)  # a bad one is refused before any work
+    events = []
 
     def measure(voltages: xr.Dataset) -> Tables:
-        measured = measure_pulses(voltages, config.drone, config.rfi, config.health)
-        pulses.append(apply_known(measured, config.known))
+        events.append(measure_event(voltages, config, of_flight=True))
         return {}
 
     failed = each_event(paths, config, measure)["events"][["event", "time", "reason"]]
-    timing = config.timing
-    tables = solve_flight(
-        pulses, fixes, flight, config.drone, timing.refractive_index, timing.reference_station
-    )
-    return _with_failures(tables, failed, flight)
-
-
-def store_flight(paths: Paths, flight: Flight, store: Path, config: Config) -> Tables:
-    """Add the events that the track covers to a campaign's store, and return the flight's rows."""
-    from ..campaign.flow import run_campaign  # only here, because Prefect takes seconds to import
-
-    fixes = read_track(flight.track, flight.height_offset_m)
-    starts = pd.to_datetime([event.start_ns for event in events_in(paths, config)[0]], utc=True)
-    if len(starts) and not pd.Series(starts).between(*fixes["time"].agg(["min", "max"])).any():
-        raise not_covered(fixes, str(flight.track), "any event", starts.min(), starts.max())
-    others = (other for other in config.flights if other.name != flight.name)
-    config = config.model_copy(update={"flights": (*others, flight)})
-    summary = run_campaign(paths, store, config, flights_only=True)
-    stored = {name: summary.store.table(name) for name in TABLES}
-    tables = {name: rows[rows["flight"] == flight.name] for name, rows in stored.items()}
-    return _with_failures(
-        tables, pd.DataFrame(summary.failed.items(), columns=["event", "reason"]), flight
-    )
+    return with_failures(solve_events_of_flight(events, flight, config), failed, flight)
 
 
 def flight_of(track: Path, config: Config) -> Flight:
@@ -67,6 +41,6 @@ def flight_of(track: Path, config: Config) -> Flight:
     return next(named, Flight(name=track.stem or "flight", track=track))
 
 
-def _with_failures(tables: Tables, failed: pd.DataFrame, flight: Flight) -> Tables:
+def with_failures(tables: Tables, failed: pd.DataFrame, flight: Flight) -> Tables:
     rows = make_table("drone_events", failed, flight=flight.name, status="failed")
     return tables | {"drone_events": pd.concat([tables["drone_events"], rows], ignore_index=True)}

@@ -4,15 +4,16 @@ import logging
 import shutil
 import signal
 import sys
+import uuid
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
-from itertools import islice
+from functools import cached_property
 from typing import Any, TypeVar
 
 from dask.system import CPU_COUNT
-from distributed import Client, Future, LocalCluster, as_completed
+from distributed import Client, Future, LocalCluster, as_completed, performance_report
 from distributed.client import ClosedClientError
 from distributed.comm import CommClosedError
 
@@ -31,6 +32,61 @@ _BATCH_SYSTEMS = {
 }
 # At the end of a round a thread idles for half a task. An event's rows take 65 kB a station.
 _LEAST_ROUND, _ROUND_PER_THREAD = 200, 25
+
+
+class Cluster(ExitStack):
+    """Workers that are started when the first task needs them, and closed with this context."""
+
+    def __init__(
+        self,
+        settings: ClusterSettings,
+        say: Callable[[str], None],
+        on_dashboard: Callable[[str], None] | None = None,
+        profile: str | None = None,
+    ) -> None:
+        super().__init__()
+        self.say, self.dashboard = say, ""
+        self._settings, self._on_dashboard, self._profile = settings, on_dashboard, profile
+        self._token = uuid.uuid4().hex[:6]  # on a shared scheduler, others may use the same names
+
+    @cached_property
+    def client(self) -> Client:
+        client = self.enter_context(connected(self._settings))
+        if self._profile:
+            self.enter_context(client.as_current())
+            self.enter_context(performance_report(self._profile))
+        if link := client.dashboard_link:
+            self.dashboard = link
+            self.say(f"Dask dashboard: {link}")
+            if self._on_dashboard:
+                self._on_dashboard(link)
+        return client
+
+    @property
+    def threads(self) -> int:
+        return sum(self.client.nthreads().values())
+
+    def submit(
+        self, name: str, work: Callable[..., object], *arguments: object, priority: int = 0
+    ) -> Future:
+        """The dashboard groups tasks by the first word of their names."""
+        return self.client.submit(work, *arguments, key=f"{name}-{self._token}", priority=priority)
+
+    def fan_out(
+        self, items: Sequence[T], submit: Callable[[T], Future]
+    ) -> Iterator[tuple[T, Future]]:
+        """Each item with its finished future. They are submitted in rounds, which bounds memory.
+
+        A round's futures are all held until it ends: the dashboard's bars count only what is held.
+        """
+        first = 0
+        while first < len(items):
+            size = max(_LEAST_ROUND, _ROUND_PER_THREAD * self.threads)  # batch jobs come and go
+            item_of = {submit(item): item for item in items[first : first + size]}
+            for future in as_completed(item_of, loop=self.client.loop):
+                yield item_of[future], future
+            item_of.clear()
+            first += size
 
 
 @contextmanager
@@ -94,25 +150,6 @@ def batch_cluster(settings: ClusterSettings) -> Any:
         ) from None
 
 
-def fan_out(
-    client: Client, items: Iterable[T], submit: Callable[[T], Future]
-) -> Iterator[tuple[T, Future]]:
-    """Each item with its finished future. They are submitted in rounds, which bounds memory.
-
-    A round's futures are all held until it ends: the dashboard's bars count only what is held.
-    """
-    waiting = iter(items)
-    while True:
-        threads = sum(client.nthreads().values())  # batch jobs come and go
-        size = max(_LEAST_ROUND, _ROUND_PER_THREAD * threads)
-        item_of = {submit(item): item for item in islice(waiting, size)}
-        if not item_of:
-            return
-        for future in as_completed(item_of, loop=client.loop):
-            yield item_of[future], future
-        item_of.clear()
-
-
 def _own_cluster(settings: ClusterSettings) -> Any:
     if settings.kind != "local":
         return batch_cluster(settings)
@@ -139,7 +176,7 @@ async def _submit_jobs(cluster: Any, settings: ClusterSettings) -> None:
     """`scale` alone would only log that a job was refused, and the run would wait for ever."""
     cluster.scale(settings.workers or 1)
     try:
-        await cluster._correct_state()
+        await cluster  # which brings its jobs into line with the number asked for
     except RuntimeError as error:
         cause = str(error).rpartition("stderr:")[2].strip()
         raise ConfigError(f"{settings.kind} refuses the job of [cluster.jobs]: {cause}") from None

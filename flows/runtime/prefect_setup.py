@@ -4,9 +4,10 @@ import os
 import socket
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from typing import Any
 
 os.environ["DO_NOT_TRACK"] = "1"
 os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
@@ -15,8 +16,7 @@ os.environ["PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT"] = "false"
 # Logs still reach the server. On the console they would bury our one-line errors in tracebacks.
 os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
 
-from prefect import flow, get_client, get_run_logger, task
-from prefect.artifacts import create_link_artifact, create_markdown_artifact, create_table_artifact
+from prefect import Flow, artifacts, flow, get_client, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
@@ -29,21 +29,30 @@ from prefect.settings import (
 
 from ...tasks.errors import ConfigError, SteadyphaseError
 
-__all__ = [
-    "NO_CACHE",
-    "create_link_artifact",
-    "create_markdown_artifact",
-    "create_table_artifact",
-    "flow",
-    "get_client",
-    "get_run_logger",
-    "server",
-    "task",
-]
+__all__ = ["artifacts", "flow", "get_client", "say", "server", "step", "subflow"]
 
 _LOOPBACK, _USUAL_PORT = "127.0.0.1", 4200
 _START_SECONDS = 300  # the first start builds a database, and login nodes can be very slow
 _STOP_SECONDS = 10
+
+# Fingerprints decide what reruns, and not Prefect's cache.
+step = task(cache_policy=NO_CACHE, persist_result=False)
+
+
+def subflow(function: Callable[..., Any]) -> Any:
+    """A flow that only another calls. Its parameters are live values, and stay in this process."""
+
+    class Subflow(Flow):
+        def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
+            return {name: type(value).__name__ for name, value in parameters.items()}
+
+    return Subflow(function, validate_parameters=False, persist_result=False)
+
+
+def say(message: str) -> None:
+    """To the terminal, and to the log of the flow's run."""
+    print(message, file=sys.stderr, flush=True)
+    get_run_logger().info(message)
 
 
 @contextmanager

@@ -12,13 +12,16 @@ import xarray as xr
 from ...tasks.errors import InputError
 from ...tasks.rfi.settings import RfiSettings
 from ...tasks.signal.voltages import groups
-from ...tasks.tables import REAL, TEXT, WHOLE, Tables, join_tables, make_table
+from ...tasks.tables import Tables, join_tables, make_table
+from ...tasks.tables.columns import REAL, TEXT, WHOLE
 from ..aside import PIECE_SAMPLES
 from ..known.apply import apply_known
 from ..notes import listed, printable
 from ..settings.config import Config, load_config
-from .listing import EventFiles, Survey, group_events, survey_all
+from .grouping import EventFiles, group_events
+from .listing import survey_all
 from .reading import read_event
+from .survey import Survey
 
 Rows = list[dict[str, Any]]
 

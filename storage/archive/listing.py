@@ -1,7 +1,8 @@
 """From paths to events: list the files, survey each, and group them by their times."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from operator import call
 from pathlib import Path
 
 from ...tasks.errors import ConfigError
@@ -10,16 +11,6 @@ from ..recordings.generic import ZARR_MARKERS
 from ..settings.input import InputSettings
 from .grouping import EventFiles, group_events
 from .survey import Survey, explain, survey
-
-__all__ = [
-    "EventFiles",
-    "Survey",
-    "find_events",
-    "group_events",
-    "list_files",
-    "survey",
-    "survey_all",
-]
 
 STORE_MARKER = "steadyphase.json"
 
@@ -36,7 +27,7 @@ def find_events(
 def survey_all(paths: Iterable[str | Path], settings: InputSettings) -> list[Survey]:
     """A survey of every file at or below the paths."""
     named = {Path(path).absolute() for path in paths}
-    return sort_out([_survey_or_refuse(path, settings) for path in list_files(named)], named)
+    return sort_out([survey_or_refuse(path, settings) for path in list_files(named)], named)
 
 
 def sort_out(surveys: list[Survey], named: set[Path]) -> list[Survey]:
@@ -94,8 +85,11 @@ def _entries(path: Path) -> list[os.DirEntry[str]] | None:
     return [entries[name] for name in sorted(entries, reverse=True) if not name.startswith(".")]
 
 
-def _survey_or_refuse(path: Path, settings: InputSettings) -> Survey:
+def survey_or_refuse(
+    path: Path, settings: InputSettings, attempt: Callable[[Callable[[], Survey]], Survey] = call
+) -> Survey:
+    """The survey of a file, or its refusal if `attempt` cannot get past an I/O error."""
     try:
-        return survey(path, settings)
+        return attempt(lambda: survey(path, settings))
     except OSError as error:
         return Survey(path=path, kind="refused", reason=explain(path, error))

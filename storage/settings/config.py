@@ -1,7 +1,7 @@
 """The whole configuration: one TOML file, one section for each step."""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator
 
@@ -11,7 +11,7 @@ from ...tasks.rfi.settings import RfiSettings
 from ...tasks.section import Section
 from ...tasks.signal.health import HealthSettings
 from ...tasks.timing.settings import SMILDE_BEACONS, Beacon, TimingSettings
-from ..typed.toml import load_toml
+from ..typed.toml import load_toml, validate
 from .input import InputSettings
 from .known import KnownSettings
 
@@ -80,6 +80,17 @@ class Config(Section):
         if len({flight.name for flight in flights}) < len(flights):
             raise ValueError("two flights have the same name; give each its own")
         return flights
+
+    def changed(self, by: str, **sections: dict[str, Any]) -> Self:
+        """With those values that are not None in place of ours. Errors blame them on `by`."""
+        update = {}
+        for name, values in sections.items():
+            section = getattr(self, name)
+            given = {key: value for key, value in values.items() if value is not None}
+            update[name] = validate(
+                type(section), section.model_dump(exclude_unset=True) | given, by
+            )
+        return self.model_copy(update=update)
 
 
 def load_config(source: Config | Path | str | None = None) -> Config:

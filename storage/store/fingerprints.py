@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from ...tasks.measure import MEASURE_VERSION
 from ...tasks.solve import SOLVE_VERSION
 from ..known.apply import known_files
 from ..settings.config import Config
+from .provenance import Record, Signature
 
 _FILES = {"metadata", "positions", "delays", "clock_offsets"}
 
@@ -28,14 +30,14 @@ def digest(*parts: Any) -> str:
     return hashlib.blake2b(text.encode(), digest_size=10).hexdigest()
 
 
-def signature(path: Path) -> str:
-    """A file's name, size and time of change: what stays the same when its archive moves."""
+def signature(path: Path) -> Signature | None:
+    """None if the file is gone."""
     try:
         stats = [file.stat() for file in path.rglob("*")] if path.is_dir() else [path.stat()]
     except FileNotFoundError:
-        return ""
+        return None
     size, changed_ns = sum(s.st_size for s in stats), max((s.st_mtime_ns for s in stats), default=0)
-    return f"{ascii(path.name)[1:-1]}:{size}:{changed_ns}"
+    return Signature(ascii(path.name)[1:-1], size, changed_ns)
 
 
 class Fingerprints:
@@ -45,11 +47,11 @@ class Fingerprints:
         reading = config.input, config.rfi, config.health
         bands = sorted((beacon.frequency_mhz, beacon.bandwidth_khz) for beacon in config.beacons)
         kept = bands if config.keep_spectra == "beacons" else config.keep_spectra
-        self.measure = digest(MEASURE_VERSION, reading, kept, config.timing.use_pulse)
+        self._measure = digest(MEASURE_VERSION, reading, kept, config.timing.use_pulse)
         pulses = config.drone.model_dump(
             include=set(drone_measure.MEASURE_SETTINGS), exclude_defaults=True
         )
-        self.measure_flight = digest(drone_measure.MEASURE_VERSION, reading, pulses)
+        self._measure_flight = digest(drone_measure.MEASURE_VERSION, reading, pulses)
 
         # The content of the calibration counts, and not where it lies.
         contents = [(path.name, _content(path)) for path in known_files(config.known)]
@@ -58,10 +60,16 @@ class Fingerprints:
         timing = config.timing.refractive_index, config.timing.reference_station
         self._solve_flight = digest(drone_solve.SOLVE_VERSION, known, config.drone, timing)
 
-    def flight(self, flight: Flight, measured: list[str]) -> str:
-        """Of a flight's solution, given the fingerprints of its events."""
+    def measured(self, record: Record) -> str:
+        """Of an event's Zarr group."""
+        settings = self._measure_flight if record.flight else self._measure
+        return digest(settings, list(map(str, record.files)), record.stations)
+
+    def flight(self, flight: Flight, events: Iterable[Record]) -> str:
+        """Of a flight's solution."""
+        measured = sorted(record.measured for record in events)
         settings = flight.model_dump(exclude={"track"}, exclude_defaults=True)
-        return digest(self._solve_flight, settings, _content(flight.track), sorted(measured))
+        return digest(self._solve_flight, settings, _content(flight.track), measured)
 
 
 def _content(path: Path) -> str:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import pyarrow as pa
 
@@ -14,6 +14,22 @@ Rows = dict[str, pa.Table]
 """One event's rows, by table."""
 
 
+class Signature(NamedTuple):
+    """What stays the same of a file when its archive moves. As text it is name:size:time."""
+
+    name: str
+    size: int
+    changed_ns: int
+
+    def __str__(self) -> str:
+        return ":".join(map(str, self))
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        name, size, changed_ns = text.rsplit(":", 2)
+        return cls(name, int(size), int(changed_ns))
+
+
 @dataclass(frozen=True, slots=True)
 class Record:
     """A row of the table `provenance`."""
@@ -21,7 +37,7 @@ class Record:
     event: str
     start_ns: int
     stations: tuple[str, ...]
-    files: tuple[str, ...]
+    files: tuple[Signature, ...]
     flight: str = ""
     measured: str = ""
     solved: str = ""
@@ -32,12 +48,17 @@ class Record:
         """The part of each table that holds the event. Like its id, this never changes."""
         return f"{self.event[:4]}-{self.event[4:6]}-{self.event[6:8]}"
 
+    @property
+    def file_names(self) -> set[str]:
+        return {file.name for file in self.files}
+
 
 def read_records(store: Store) -> dict[str, Record]:
     records = {}
     for row in tables_of(store, "provenance").read().to_pylist():
         cells: dict[str, Any] = {name: "" if cell is None else cell for name, cell in row.items()}
-        cells |= {name: tuple(cells[name].splitlines()) for name in ("stations", "files")}
+        cells["stations"] = tuple(cells["stations"].splitlines())
+        cells["files"] = tuple(map(Signature.parse, cells["files"].splitlines()))
         records[row["event"]] = Record(**cells)
     return records
 
@@ -64,7 +85,7 @@ def commit(store: Store, results: list[tuple[Record, Rows]]) -> None:
 
 def _as_table(records: list[Record]) -> pa.Table:
     def cell(value: Any) -> Any:
-        value = "\n".join(value) if isinstance(value, tuple) else value
+        value = "\n".join(map(str, value)) if isinstance(value, tuple) else value
         return None if value == "" else value
 
     schema = arrow_schema("provenance")

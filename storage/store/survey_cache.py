@@ -50,7 +50,8 @@ class SurveyCache:
             write_bytes(self._path, b"".join(_line(*entry) for entry in entries))
 
     def _state(self, survey: Survey) -> str:
-        return digest(self._settings, [*map(self.signature, (survey.path, *survey.companions))])
+        files = survey.path, *survey.companions
+        return digest(self._settings, [str(self.signature(file)) for file in files])
 
     def _take(self, line: bytes) -> None:
         state, _, text = line.partition(b" ")

@@ -1,0 +1,101 @@
+"""Start a campaign from Python or the command line: check the call, find a server, run the flow."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...storage.known.apply import check_known
+from ...storage.known.track import read_track
+from ...storage.settings.config import Config, load_config
+from ...storage.store.folder import Day, day_range, writing
+from ...tasks.drone.settings import Flight
+from ...tasks.drone.solve import TABLES
+from ...tasks.drone.track import not_covered
+from ...tasks.errors import ConfigError
+from ...tasks.tables.frames import Tables
+from ..local.events import Paths, Settings, as_paths, events_in
+from ..local.flight import with_failures
+from ..runtime.cluster import check_cluster
+from ..runtime.prefect_setup import server
+from .announce import RunSummary
+from .flow import campaign
+
+
+def run_campaign(
+    archive: Paths,
+    store: str | Path,
+    config: Settings = None,
+    *,
+    since: Day = None,
+    until: Day = None,
+    stations: Sequence[str] = (),
+    force: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    performance_report: str | Path | None = None,
+    flights_only: bool = False,
+) -> RunSummary:
+    """Bring a store up to date with an archive, doing only what is new or has changed.
+
+    It runs on the Prefect server at PREFECT_API_URL, or on a temporary one, and by default on a
+    Dask cluster of its own. `since` and `until` are days in UTC, both included.
+    """
+    day_range(since, until)
+    if performance_report and not Path(performance_report).absolute().parent.is_dir():
+        raise ConfigError(f"{performance_report}: its folder does not exist")
+    _, parameters = checked_campaign(archive, store, config, workers, scheduler)
+    with server():
+        return campaign(
+            **parameters,
+            since=str(since) if since else None,
+            until=str(until) if until else None,
+            stations=[stations] if isinstance(stations, str) else list(stations),
+            force=force,
+            performance_report=str(performance_report) if performance_report else None,
+            flights_only=flights_only,
+        )
+
+
+def checked_campaign(
+    archive: Paths, store: str | Path, config: Settings, workers: int | None, scheduler: str | None
+) -> tuple[Config, dict[str, Any]]:
+    """The settings, and parameters of `campaign` that hold from any working directory.
+
+    Whatever can be refused is refused now, before any server is waited for.
+    """
+    parts, path = [part.absolute() for part in as_paths(archive)], Path(store).absolute()
+    settings = load_config(config).changed(
+        "the call", cluster={"workers": workers, "scheduler": scheduler}
+    )
+    check_known(settings.known)
+    check_cluster(settings.cluster)
+    if not path.exists() and (absent := [part for part in parts if not os.path.lexists(part)]):
+        raise ConfigError(f"{absent[0]}: no such file or folder")
+    with writing(path):
+        pass
+    return settings, {
+        "archive": [str(part) for part in parts],
+        "store": str(path),
+        "config": str(Path(config).absolute()) if isinstance(config, str | Path) else config,
+        "workers": workers,
+        "scheduler": scheduler,
+    }
+
+
+def store_flight(paths: Paths, flight: Flight, store: Path, config: Config) -> Tables:
+    """Add the events that the track covers to a campaign's store, and return the flight's rows."""
+    fixes = read_track(flight.track, flight.height_offset_m)
+    starts = pd.to_datetime([event.start_ns for event in events_in(paths, config)[0]], utc=True)
+    if len(starts) and not pd.Series(starts).between(*fixes["time"].agg(["min", "max"])).any():
+        raise not_covered(fixes, str(flight.track), "any event", starts.min(), starts.max())
+    others = (other for other in config.flights if other.name != flight.name)
+    config = config.model_copy(update={"flights": (*others, flight)})
+    summary = run_campaign(paths, store, config, flights_only=True)
+    stored = {name: summary.store.table(name) for name in TABLES}
+    tables = {name: rows[rows["flight"] == flight.name] for name, rows in stored.items()}
+    return with_failures(
+        tables, pd.DataFrame(summary.failed.items(), columns=["event", "reason"]), flight
+    )

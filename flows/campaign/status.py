@@ -1,0 +1,62 @@
+"""How a store stands, told from a plan that is not carried out."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from ...storage.settings.config import Config, load_config
+from ...storage.store.folder import Day, Store, read_note, write_note
+from ...storage.typed.toml import validate
+from ...tasks.errors import ConfigError
+from ..local.events import Paths, Settings, as_paths
+from .inventory import take_inventory
+from .plan import Plan, Selection, make_plan
+
+
+def campaign_status(
+    store: str | Path,
+    archive: Paths | None = None,
+    config: Settings = None,
+    *,
+    since: Day = None,
+    until: Day = None,
+    stations: Sequence[str] = (),
+    force: bool = False,
+) -> pd.DataFrame:
+    """The `state` of each `event` and its `reason`, as a run would find them. Nothing is written.
+
+    The states are `done`, `new`, `stale`, `failed` and `stuck`, which is stale with the raw files
+    gone. With no archive given, it and the configuration are those of the store's last run.
+    """
+    if archive is None:
+        last = read_note(Store(store), "last_run") or {"archive": [], "file": "", "config": {}}
+        archive, on_file = last["archive"], last["file"] and Path(last["file"]).exists()
+        config = config or (
+            last["file"] if on_file else validate(Config, last["config"], str(store))
+        )
+    parts, settings = [part.absolute() for part in as_paths(archive or [])], load_config(config)
+    inventory = take_inventory(parts, Path(store).absolute(), settings)
+    plan = make_plan(inventory, settings, Selection(since, until, tuple(stations), force))
+    rows = [(event, verdict.state, verdict.reason) for event, verdict in plan.verdicts.items()]
+    rows += [(name, "failed", reason) for name, reason in plan.refused]
+    return pd.DataFrame(rows, columns=["event", "state", "reason"], dtype="str")
+
+
+def remember_run(store: Store, archive: list[str], source: object, config: Config) -> None:
+    """So that `status` needs no more than the store."""
+    dumped = config.model_dump(mode="json", exclude_defaults=True)
+    file = source if isinstance(source, str) else ""
+    write_note(store, "last_run", {"archive": archive, "file": file, "config": dumped})
+
+
+def check_plan(plan: Plan, say: Callable[[str], None]) -> None:
+    """Tell what is missing of the archive, and refuse stations that no event has."""
+    held = plan.inventory
+    for part in held.absent:
+        say(f"{part} is absent, so only what the store holds is solved again")
+    recorded = {station for survey in held.surveys.values() for station in survey.stations}
+    recorded |= {station for record in held.records.values() for station in record.stations}
+    if unknown := set(plan.selection.stations) - recorded:
+        missing, present = (", ".join(sorted(names)) for names in (unknown, recorded))
+        raise ConfigError(f"no event has {missing}; there are {present}")

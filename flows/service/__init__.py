@@ -1,0 +1,1 @@
+"""Processes that last: a campaign on a schedule."""

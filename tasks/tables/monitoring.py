@@ -1,0 +1,64 @@
+"""The tables that follow the array by day: their columns, types and meaning."""
+
+from .columns import (
+    DAILY,
+    DAY,
+    DIPOLE,
+    GROUP,
+    REAL,
+    SET,
+    STATION,
+    TEXT,
+    TIME,
+    TRUTH,
+    WHOLE,
+    Columns,
+)
+
+MONITORING_SCHEMAS: dict[str, Columns] = {
+    "daily_delays": {
+        **DAY,
+        **DIPOLE,
+        **DAILY,
+        **GROUP,
+        **SET,
+        "stable": (TRUTH, "whether the day's events agree"),
+    },
+    "daily_clocks": {
+        **DAY,
+        **STATION,
+        **DAILY,
+        "stable": (TRUTH, "whether the day's events agree"),
+        "followed": (TRUTH, "false if whole periods may have slipped since the event before"),
+        "reference": (TEXT, "the station whose clock was held fixed"),
+    },
+    "daily_beacons": {
+        **DAY,
+        "frequency_mhz": (REAL, "the beacon's frequency"),
+        "events": (WHOLE, "the events in which it was looked for"),
+        "detected": (WHOLE, "those in which any station detected it"),
+    },
+    "rfi_occupancy": {
+        **DAY,
+        "frequency_mhz": (REAL, "the middle of a bin of 0.1 MHz; bins never flagged are left out"),
+        "occupancy": (REAL, "the share of the day's spectra with a flag in the bin"),
+        "spectra": (WHOLE, "the stations, polarizations and events that cover the bin"),
+    },
+    "fault_history": {
+        **DIPOLE,
+        "fault": (TEXT, "as in `antenna_faults`"),
+        "first_day": (TIME, "the start of an unbroken spell"),
+        "last_day": (TIME, "its last day"),
+        "events": (WHOLE, "the events that showed it"),
+        "ongoing": (TRUTH, "whether the station's latest day is in the spell"),
+        "detail": (TEXT, "the latest measurement"),
+    },
+    "alerts": {
+        "time": (TIME, "the day on which the condition began"),
+        **DIPOLE,
+        "kind": (TEXT, "`step`, `drift`, `unstable`, `fault` or `beacon_missing`"),
+        "size_ns": (REAL, "the step, the whole drift, or the deviation of unstable days"),
+        "detail": (TEXT, "in words"),
+        "until": (TIME, "the last day of the condition"),
+    },
+}

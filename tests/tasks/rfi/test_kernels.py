@@ -1,0 +1,85 @@
+"""Each compiled loop against its equation."""
+
+import numpy as np
+import pytest
+from scipy.signal.windows import hann
+from signals import gaussian
+
+from steadyphase.tasks.errors import ConfigError
+from steadyphase.tasks.rfi.pairs import sums as pairs_module
+from steadyphase.tasks.rfi.pairs.sums import sum_pairs
+from steadyphase.tasks.signal.spectra import transform
+
+STATISTICS = ("reference_mean", "reference_median", "baselines", "eigen")
+
+
+def plain_coherence(spectra, statistic, use, reference):
+    good = np.isfinite(spectra[use, :, 0]).astype(float)
+    unit = np.exp(1j * np.angle(np.nan_to_num(spectra[use]))) * (abs(spectra[use]) > 0)
+    root = np.sqrt(good @ good.T)
+    walks = np.einsum("jbf,kbf->fjk", unit, unit.conj()) / root
+    others = ~np.eye(len(root), dtype=bool)
+    if statistic == "eigen":
+        largest = np.linalg.eigvalsh(walks * others)[:, -1]
+        return np.minimum(largest / (len(root) - 1) / root[others].mean(), 1)
+    if statistic != "baselines":
+        others[np.flatnonzero(use) != reference] = False
+    average = np.median if statistic == "reference_median" else np.mean
+    return average(abs(walks)[:, others], axis=1) / average(root[others])
+
+
+def fast_pairs(spectra, statistic, threads=1):
+    reference = 1 if statistic.startswith("reference") else None
+    return sum_pairs(lambda j, blocks: spectra[j, blocks], spectra.shape, reference, threads)
+
+
+@pytest.mark.parametrize("statistic", STATISTICS)
+@pytest.mark.parametrize(("antennas", "channels"), [(2, 5), (3, 16), (8, 33), (13, 47), (48, 20)])
+def test_statistics_equal_their_equations(statistic, antennas, channels, monkeypatch):
+    monkeypatch.setattr(pairs_module, "_CHUNK_VALUES", 7 * channels)
+    spectra = gaussian((antennas, 23, channels))
+    spectra[:, :, 2] += 2 * gaussian((antennas, 1), 1) * gaussian((23,), 2)
+    spectra[0, 3:9] = spectra[-1, 20:] = np.nan
+    spectra[1, 10, 3] = 0
+    use = np.arange(antennas) != 4
+    pairs = fast_pairs(spectra, statistic)
+    expected = plain_coherence(spectra, statistic, use, 1)
+    np.testing.assert_allclose(pairs.coherence(statistic, use)[0], expected, atol=1e-4)
+    np.testing.assert_allclose(pairs.power, np.nanmean(abs(spectra) ** 2, axis=1), rtol=1e-5)
+
+
+@pytest.mark.parametrize("statistic", STATISTICS)
+def test_threads_change_nothing(statistic):
+    spectra, use = gaussian((5, 12, 40)), np.ones(5, bool)
+    one, many = (fast_pairs(spectra, statistic, n).coherence(statistic, use, n) for n in (1, 4))
+    np.testing.assert_array_equal(one[0], many[0])
+
+
+@pytest.mark.parametrize("statistic", STATISTICS)
+@pytest.mark.parametrize("antennas", [2, 3, 30])
+def test_a_locked_phase_has_no_variance_whatever_is_lost(statistic, antennas):
+    spectra = gaussian((antennas, 1, 16)) * gaussian((40, 16), 1)
+    spectra[0, :15] = spectra[1, 35:] = np.nan
+    coherence, _ = fast_pairs(spectra, statistic).coherence(statistic, np.ones(antennas, bool))
+    np.testing.assert_allclose(coherence, 1, atol=1e-4)
+
+
+def test_antennas_without_enough_common_blocks_are_left_out():
+    spectra = gaussian((5, 30, 16))
+    spectra[0, 14:] = spectra[2, :12] = spectra[3, 5:] = np.nan
+    kept = fast_pairs(spectra, "baselines").overlapping(np.ones(5, bool), 10)
+    assert kept.tolist() == [False, True, True, False, True]
+
+
+def test_too_many_pairs_are_refused_before_memory_runs_out():
+    with pytest.raises(ConfigError, match="smaller block_size"):
+        sum_pairs(None, (500, 10, 2**15))
+
+
+@pytest.mark.parametrize("remove_offset", [True, False])
+def test_transform_equals_its_equation(remove_offset):
+    blocks = np.rint(np.random.default_rng(0).normal(7, 20, (3, 250)))
+    centred = blocks - remove_offset * blocks.mean(axis=1, keepdims=True)
+    spectra, clipped = transform(blocks, "hann", 1, 40, remove_offset)
+    np.testing.assert_allclose(spectra, np.fft.rfft(centred * hann(250)), atol=1e-3)
+    np.testing.assert_array_equal(clipped, (abs(blocks) >= 40).sum(axis=1))
