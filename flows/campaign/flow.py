@@ -99,5 +99,6 @@ def announce(
     return summary
 
 
-def _publish_link(link: str) -> None:
-    artifacts.create_link_artifact(link, "Dask dashboard", "dashboard", "While the run lasts")
+def _publish_link(link: str, _scheduler: object) -> None:
+    if link:
+        artifacts.create_link_artifact(link, "Dask dashboard", "dashboard", "While the run lasts")

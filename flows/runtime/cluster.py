@@ -13,7 +13,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from dask.system import CPU_COUNT
-from distributed import Client, Future, LocalCluster, as_completed, performance_report
+from distributed import Client, Future, LocalCluster, Scheduler, as_completed, performance_report
 from distributed.client import ClosedClientError
 from distributed.comm import CommClosedError
 
@@ -35,18 +35,22 @@ _LEAST_ROUND, _ROUND_PER_THREAD = 200, 25
 
 
 class Cluster(ExitStack):
-    """Workers that are started when the first task needs them, and closed with this context."""
+    """Workers that are started when the first task needs them, and closed with this context.
+
+    `on_start` gets the dashboard's link, and the scheduler unless that is someone else's. The
+    scheduler runs on a thread of its own, so change it only through its `loop.add_callback`.
+    """
 
     def __init__(
         self,
         settings: ClusterSettings,
         say: Callable[[str], None],
-        on_dashboard: Callable[[str], None] | None = None,
+        on_start: Callable[[str, Scheduler | None], None] | None = None,
         profile: str | None = None,
     ) -> None:
         super().__init__()
         self.say, self.dashboard = say, ""
-        self._settings, self._on_dashboard, self._profile = settings, on_dashboard, profile
+        self._settings, self._on_start, self._profile = settings, on_start, profile
         self._token = uuid.uuid4().hex[:6]  # on a shared scheduler, others may use the same names
 
     @cached_property
@@ -58,8 +62,8 @@ class Cluster(ExitStack):
         if link := client.dashboard_link:
             self.dashboard = link
             self.say(f"Dask dashboard: {link}")
-            if self._on_dashboard:
-                self._on_dashboard(link)
+        if self._on_start:
+            self._on_start(self.dashboard, client.cluster.scheduler if client.cluster else None)
         return client
 
     @property
