@@ -11,7 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ..tables import SCHEMAS, Tables, join_tables, make_table
-from .alerts import beacon_alerts, fault_spells, timing_alerts
+from .alerts.absences import beacon_alerts
+from .alerts.advice import completed
+from .alerts.faults import fault_spells
+from .alerts.timing import timing_alerts
 from .census import beacon_counts, fault_counts, occupancy
 from .following.monitor import Monitor
 from .series import finish_series
@@ -89,7 +92,9 @@ def conclude(days: Tables, settings: MonitoringSettings) -> Tables:
         parts.append({"alerts": make_table("alerts", alerts, station=station)})
     tables = join_tables(parts)
     order = ["time", "station", "dipole", "kind"]
-    return tables | {"alerts": tables["alerts"].sort_values(order, ignore_index=True)}
+    last_day = max((rows["day"].max() for rows in days.values() if len(rows)), default=None)
+    found = tables["alerts"].sort_values(order, ignore_index=True)
+    return tables | {"alerts": completed(found, last_day)}
 
 
 def _from_epoch(series: pd.DataFrame) -> pd.DataFrame:

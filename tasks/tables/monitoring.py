@@ -56,9 +56,20 @@ MONITORING_SCHEMAS: dict[str, Columns] = {
     "alerts": {
         "time": (TIME, "the day on which the condition began"),
         **DIPOLE,
-        "kind": (TEXT, "`step`, `drift`, `unstable`, `fault` or `beacon_missing`"),
-        "size_ns": (REAL, "the step, the whole drift, or the deviation of unstable days"),
+        "kind": (
+            TEXT,
+            "`step`, `drift`, `unstable`, `fault`, `beacon_missing`, `station_missing`, `no_data` "
+            "or `new_transmitter`",
+        ),
+        "size_ns": (REAL, "the step or slip, the whole drift, or the deviation of unstable days"),
         "detail": (TEXT, "in words"),
         "until": (TIME, "the last day of the condition"),
+        "id": (TEXT, "stays the same when later data change the alert's day or size"),
+        "severity": (TEXT, "`critical`, `warning` or `info`"),
+        "first_seen": (TIME, "when a run first raised it"),
+        "ongoing": (TRUTH, "whether it still holds"),
+        "advice": (TEXT, "what to do, in one sentence"),
+        "fault": (TEXT, "which fault, as in `antenna_faults`"),
+        "frequency_mhz": (REAL, "of the missing beacon or the new transmitter"),
     },
 }

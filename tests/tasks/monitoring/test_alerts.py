@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from steadyphase.tasks.monitoring.alerts import beacon_alerts, fault_spells
+from steadyphase.tasks.monitoring.alerts.absences import beacon_alerts
+from steadyphase.tasks.monitoring.alerts.faults import fault_spells
 from steadyphase.tasks.monitoring.census import beacon_counts, occupancy
 from steadyphase.tasks.monitoring.changes import Series, find_drifts, find_steps
 from steadyphase.tasks.monitoring.series import finish_series

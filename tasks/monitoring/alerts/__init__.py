@@ -1,0 +1,1 @@
+"""Alerts: one row for each cause, however long it lasts, made anew from the whole history."""
