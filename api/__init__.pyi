@@ -5,6 +5,8 @@ from . import storage as storage
 from . import tasks as tasks
 from .flows.campaign.start import run_campaign as run_campaign
 from .flows.campaign.status import campaign_status as campaign_status
+from .flows.local.arrays import find_rfi as find_rfi
+from .flows.local.arrays import remove_rfi as remove_rfi
 from .flows.local.calibration import calibrate as calibrate
 from .flows.local.cleaning import clean as clean
 from .flows.local.cleaning import list_rfi as list_rfi
@@ -24,6 +26,4 @@ from .tasks.errors import ConfigError as ConfigError
 from .tasks.errors import InputError as InputError
 from .tasks.errors import SteadyphaseError as SteadyphaseError
 from .tasks.errors import StoreError as StoreError
-from .tasks.rfi.cleaning import remove_rfi as remove_rfi
-from .tasks.rfi.detect import find_rfi as find_rfi
 from .tasks.rfi.settings import RfiSettings as RfiSettings

@@ -1,6 +1,7 @@
 """Events one at a time, in this process: no Prefect and no cluster."""
 
 from collections.abc import Callable, Iterable, Iterator
+from os import PathLike
 from pathlib import Path
 
 import xarray as xr
@@ -11,14 +12,18 @@ from ...storage.archive.reading import read_event
 from ...storage.archive.survey import Survey
 from ...storage.notes import listed, printable
 from ...storage.settings.config import Config, load_config
-from ...tasks.errors import InputError
+from ...tasks.errors import InputError, expect
+from ...tasks.section import Section
+from ...tasks.signal.labels import labelled
 from ...tasks.signal.voltages import as_voltages
 from ...tasks.tables import Tables, join_tables, make_table
 from ..event import failed_event
 
 Paths = str | Path | Iterable[str | Path]
-Settings = Config | str | Path | None
-"""A `Config`, the path of a TOML file, or None for the defaults."""
+Settings = Section | dict | str | Path | None
+"""A `Config`, one of its sections, a dictionary, a TOML file's path, or None for the defaults."""
+
+_NOT_LISTS = str, bytes, Section, xr.Dataset, xr.DataArray
 
 
 def open_events(paths: Paths, config: Settings = None) -> Iterator[xr.Dataset]:
@@ -27,7 +32,7 @@ def open_events(paths: Paths, config: Settings = None) -> Iterator[xr.Dataset]:
     events, refused = events_in(paths, config)
     if refused:
         raise InputError("\n".join(survey.reason for survey in refused))
-    return (read_event(event, config.input, config.known) for event in events)
+    return (labelled(read_event(event, config.input, config.known)) for event in events)
 
 
 def open_event(paths: Paths, config: Settings = None) -> xr.Dataset:
@@ -38,6 +43,11 @@ def open_event(paths: Paths, config: Settings = None) -> xr.Dataset:
     if next(events, None) is not None:
         raise InputError(f"{listed(map(str, paths))}: holds several events; use open_events")
     return voltages
+
+
+def voltages_of(source: Paths | xr.Dataset, config: Settings) -> xr.Dataset:
+    """Voltages as they are, or those of the one event that the files and folders hold."""
+    return source if isinstance(source, xr.Dataset) else open_event(source, config)
 
 
 def each_event(
@@ -75,4 +85,8 @@ def events_in(paths: Paths, config: Config) -> tuple[list[EventFiles], list[Surv
 
 
 def as_paths(paths: Paths) -> list[Path]:
-    return [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
+    is_list = isinstance(paths, Iterable) and not isinstance(paths, _NOT_LISTS)
+    each: list = list(paths) if is_list else [paths]  # type: ignore[arg-type]
+    for path in each:
+        expect(path, str | PathLike, "a recording", "the path of a file or a folder")
+    return [Path(path) for path in each]

@@ -18,6 +18,7 @@ from ...tasks.rfi.cleaning import TRANSFORM_LENGTH
 from ...tasks.signal.correction import correct
 from ...tasks.signal.voltages import as_voltages
 from ...tasks.tables import Tables
+from ..local.events import Paths, Settings, voltages_of
 
 
 def export_h5parm(
@@ -87,11 +88,12 @@ def export_flags(
 
 
 def apply_calibration(
-    voltages: xr.Dataset,
+    voltages: Paths | xr.Dataset,
     results: Store | str | Path | Tables,
     *,
     event: str | None = None,
     day: Day = None,
+    config: Settings = None,
 ) -> xr.Dataset:
     """The voltages on one time axis: without cable delays, clock offsets and reversed polarities.
 
@@ -99,7 +101,9 @@ def apply_calibration(
     median of `day`; by default that of the voltages' own event, or else of their day. Geometry
     stays in. The coordinate `calibration_status` is `ok` or `repaired` for a dipole that can be
     trusted, and `applied_delay_ns` is what was taken out. Samples are computed when they are read.
+    In place of voltages it takes the files of one event, and the `config` to read them with.
     """
+    voltages = voltages_of(voltages, config)
     form = as_voltages(voltages)
     source: Results = results if isinstance(results, dict) else _opened(results)
     if event is None and day is None:

@@ -1,11 +1,13 @@
 """The whole configuration: one TOML file, one section for each step."""
 
+from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, cast
 
 from pydantic import Field, field_validator
 
 from ...tasks.drone.settings import DroneSettings, Flight
+from ...tasks.errors import expect
 from ...tasks.monitoring.settings import MonitoringSettings
 from ...tasks.rfi.settings import RfiSettings
 from ...tasks.section import Section
@@ -93,8 +95,20 @@ class Config(Section):
         return self.model_copy(update=update)
 
 
-def load_config(source: Config | Path | str | None = None) -> Config:
-    """The settings in a TOML file; the defaults for None; and a `Config` as it is."""
+def load_config(source: Section | dict | Path | str | None = None) -> Config:
+    """The settings in a TOML file or a dictionary; the defaults for None; and a `Config` as it is.
+
+    One section, such as an `RfiSettings`, gets the defaults for all others.
+    """
     if source is None:
         return Config()
-    return source if isinstance(source, Config) else load_toml(source, Config)
+    if isinstance(source, Config):
+        return source
+    if isinstance(source, dict):
+        return validate(Config, source, "the settings")
+    for name, field in Config.model_fields.items():
+        if isinstance(field.default, Section) and isinstance(source, type(field.default)):
+            return Config.model_validate({name: source})
+    wanted = "a Config, one of its sections, a dictionary or the path of a TOML file"
+    expect(source, str | PathLike, "the settings", wanted)
+    return load_toml(cast(Path, source), Config)

@@ -16,6 +16,7 @@ import numpy as np
 import xarray as xr
 import zarr
 
+from ...tasks.signal.labels import labelled
 from ..aside import written_aside
 
 _LABELS = ("antenna", "station", "polarization", "group")
@@ -77,7 +78,7 @@ def read_measured(path: Path, chunks: Any = None) -> xr.Dataset:
     for name in variables.keys() & _LABELS:
         variables[name] = xr.Variable(variables[name].dims, variables[name].values.astype(object))
     coords = {name: variables.pop(name) for name in labels}
-    return xr.Dataset(variables, coords, attrs)
+    return labelled(xr.Dataset(variables, coords, attrs))
 
 
 def stored_fingerprint(path: Path) -> str:

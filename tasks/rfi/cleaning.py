@@ -1,20 +1,24 @@
 """Remove flagged channels from voltages."""
 
 from functools import partial
+from numbers import Real
 
 import numpy as np
 import scipy.fft
 import xarray as xr
 
-from ..errors import ConfigError
+from ..errors import ConfigError, expect
+from ..signal.labels import labelled
 from ..signal.spectra import sky_frequencies, sky_order, taper
 from ..signal.voltages import as_voltages, groups, lazy_samples
+from .lines import check_flags
 
 TRANSFORM_LENGTH = 65536  # what air-shower analyses usually take
 
 
 def check_length(length: int) -> None:
     """Refuse a transform length that cannot be used."""
+    expect(length, Real, "length", "the number of samples in a transform")
     if not 64 <= length <= 2**24 or length % 2:
         raise ConfigError(f"the transform length must be even, from 64 to 2^24; it is {length}")
 
@@ -24,6 +28,7 @@ def flags_at(flag: xr.DataArray, length: int) -> xr.DataArray:
 
     A new channel is flagged if any part of it lies in a flagged one, so nothing is lost either way.
     """
+    expect(flag, xr.DataArray, "flag", 'an array, as find_rfi(...)["flag"] gives')
     check_length(length)
     old = flag["channel"].values
     new = np.linspace(old[0], old[-1], length // 2 + 1)
@@ -32,7 +37,8 @@ def flags_at(flag: xr.DataArray, length: int) -> xr.DataArray:
     flag = flag.transpose(..., "channel")
     before = np.insert(flag.values.cumsum(axis=-1), 0, 0, axis=-1)
     coords = {**flag.isel(channel=0, drop=True).coords, "channel": new}
-    return xr.DataArray(before[..., end] > before[..., first], coords, flag.dims, name="flag")
+    moved = before[..., end] > before[..., first]
+    return labelled(xr.DataArray(moved, coords, flag.dims, name="flag"))
 
 
 def remove_rfi(
@@ -47,6 +53,7 @@ def remove_rfi(
     channels, and `rfi_status` whether the group could be searched at all.
     """
     form = as_voltages(voltages)
+    check_flags(flags)
     flag = flags_at(flags["flag"], length)
     zone = form.attrs["nyquist_zone"]
     band = sky_frequencies(2, form.attrs["sample_rate_mhz"], zone)
@@ -66,7 +73,7 @@ def remove_rfi(
     cleaned = form.assign_coords(
         {name: labels[name].variable for name in labels if name not in form}
     )
-    return cleaned.assign(voltage=samples, flag=flag, rfi_status=flags["status"])
+    return labelled(cleaned.assign(voltage=samples, flag=flag, rfi_status=flags["status"]))
 
 
 def _read_filtered(

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..errors import ConfigError
 from ..signal.health import Fault, HealthSettings, signal_faults
+from ..signal.labels import labelled
 from ..signal.voltages import as_voltages, groups
 from .blocks import GroupBlocks, Source, StoredSpectra, VoltageBlocks
 from .pairs.sums import PairSums, Statistic, sum_pairs
@@ -86,7 +87,8 @@ def detect(
     variables["fault_value"] = "antenna", [float(fault.value) for fault in named]
     variables["fault_detail"] = "antenna", _text(fault.detail for fault in named)
     coords = {"group": _text(labels), "channel": source.frequency}
-    return xr.Dataset(variables, {**source.antennas.coords, **coords}, source.antennas.attrs)
+    flags = xr.Dataset(variables, {**source.antennas.coords, **coords}, source.antennas.attrs)
+    return labelled(flags)
 
 
 def _text(strings: Iterable[str]) -> np.ndarray:

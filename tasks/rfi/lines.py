@@ -9,9 +9,17 @@ import pandas as pd
 import xarray as xr
 from scipy.ndimage import find_objects, label
 
+from ..errors import ConfigError, expect
 from ..tables import Tables, make_table
 
 _DIP = 0.5  # two peaks in one flagged span are two lines if the power between them halves
+
+
+def check_flags(flags: xr.Dataset) -> None:
+    """Refuse what is not a result of `find_rfi`."""
+    expect(flags, xr.Dataset, "flags", "the dataset that find_rfi gives")
+    if lacking := sorted({"flag", "status"} - set(flags)):
+        raise ConfigError(f"flags must be the dataset that find_rfi gives; it has no {lacking[0]}")
 
 
 def rfi_tables(flags: xr.Dataset) -> Tables:
@@ -43,6 +51,7 @@ def rfi_lines(flags: xr.Dataset) -> pd.DataFrame:
     A line's frequency is the centre of power of its strongest detected channel and the two beside
     it, because a line midway between two channels belongs to neither.
     """
+    check_flags(flags)
     mhz = flags["channel"].values
     half = (mhz[1] - mhz[0]) / 2
     variances, thresholds = flags["phase_variance"].values, flags["threshold"].values

@@ -6,6 +6,9 @@ S^2 is the power of a line over the noise power in one channel of one block of o
 import numpy as np
 import xarray as xr
 
+from ..signal.labels import labelled
+from ..signal.spectra import check_spectra
+
 
 def phase_sensitivity(blocks: float, antennas: float, sigma: float = 6.0) -> float:
     """The S^2 that the phase variance over all baselines detects, for many blocks and antennas.
@@ -30,6 +33,7 @@ def power_excess(spectra: xr.DataArray, noise_power: xr.DataArray | float) -> xr
 
     Takes (antenna, block, frequency) and returns (frequency). Lost blocks do not count.
     """
+    check_spectra(spectra)
     ratio = abs(spectra) ** 2 / noise_power
     over = ["antenna", "block"]
-    return ((ratio.mean(over) - 1) * ratio.count(over) ** 0.5).rename("power_excess")
+    return labelled(((ratio.mean(over) - 1) * ratio.count(over) ** 0.5).rename("power_excess"))

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import InputError
+from .labels import labelled
 from .voltages import as_voltages, lazy_samples
 
 USABLE = ("ok", "repaired")
@@ -73,7 +74,8 @@ def correct(voltages: xr.Dataset, calibration: Calibration) -> xr.Dataset:
         calibration_status=("antenna", status),
     )
     samples = lazy_samples((raw.shape[0], raw.shape[1]), read)
-    return corrected.assign(voltage=samples).assign_attrs(calibration_events=calibration.events)
+    corrected = corrected.assign(voltage=samples)
+    return labelled(corrected.assign_attrs(calibration_events=calibration.events))
 
 
 def _or(measured_ns: pd.Series, known_ns: np.ndarray) -> np.ndarray:

@@ -3,6 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from ..errors import ConfigError
+from .labels import labelled
+from .spectra import check_spectra
+
 
 def average_phase(spectra: xr.DataArray, reference: str) -> xr.DataArray:
     """Each antenna's phase against the reference in radians: negative if the antenna is late.
@@ -13,7 +17,7 @@ def average_phase(spectra: xr.DataArray, reference: str) -> xr.DataArray:
     and antennas of another polarization than the reference's are left out.
     """
     phasor = _mean_phasor(spectra, reference)
-    return xr.ufuncs.arctan2(phasor.imag, phasor.real).rename("average_phase")
+    return labelled(xr.ufuncs.arctan2(phasor.imag, phasor.real).rename("average_phase"))
 
 
 def phase_variance(spectra: xr.DataArray, reference: str) -> xr.DataArray:
@@ -23,10 +27,14 @@ def phase_variance(spectra: xr.DataArray, reference: str) -> xr.DataArray:
 
     Takes and returns the same as `average_phase`.
     """
-    return (1 - abs(_mean_phasor(spectra, reference))).rename("phase_variance")
+    return labelled((1 - abs(_mean_phasor(spectra, reference))).rename("phase_variance"))
 
 
 def _mean_phasor(spectra: xr.DataArray, reference: str) -> xr.DataArray:
+    check_spectra(spectra)
+    if reference not in (ids := spectra["antenna"].values.tolist()):
+        some = ", ".join(map(repr, ids[:3]))
+        raise ConfigError(f"the spectra have no dipole {reference!r}; their first are {some}")
     if "polarization" in spectra.coords:
         polarization = spectra["polarization"]
         spectra = spectra.isel(antenna=polarization.values == polarization.loc[reference].item())

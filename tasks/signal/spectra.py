@@ -1,6 +1,7 @@
 """Block spectra: voltages cut into blocks and transformed, at true sky frequencies and phases."""
 
 from functools import cache
+from numbers import Real
 from typing import Literal
 
 import numpy as np
@@ -8,7 +9,8 @@ import scipy.fft
 import xarray as xr
 from numba import njit
 
-from ..errors import ConfigError
+from ..errors import ConfigError, InputError, expect
+from .labels import labelled
 from .voltages import as_voltages
 
 Window = Literal["none", "tukey", "hann"]
@@ -26,6 +28,7 @@ def block_spectra(
     Nyquist zone. A delay tau multiplies X by exp(-2 pi i f tau) at the sky frequency f. A block
     that holds a lost sample is NaN. Dask-backed voltages give Dask-backed spectra.
     """
+    expect(block_size, Real, "block_size", "a number of samples, such as config.rfi.block_size")
     if block_size < 2 or block_size % 2:
         raise ConfigError(f"block_size must be even and positive; it is {block_size}")
     if window not in _TAPERED:
@@ -48,7 +51,14 @@ def block_spectra(
     labels = {name: coord for name, coord in whole.coords.items() if "sample" not in coord.dims}
     attrs = {**voltages.attrs, "block_size": block_size, "window": window}
     spectra = spectra.assign_coords({**labels, "frequency": frequency})
-    return spectra.assign_attrs(attrs).rename("spectra")
+    return labelled(spectra.assign_attrs(attrs).rename("spectra"))
+
+
+def check_spectra(spectra: xr.DataArray) -> None:
+    """Refuse what has no blocks or no antennas to average over."""
+    expect(spectra, xr.DataArray, "spectra", "an array, as block_spectra(voltages) gives")
+    if not {"antenna", "block"} <= set(spectra.dims):
+        raise InputError(f"spectra must be (antenna, block, frequency); they are {spectra.dims}")
 
 
 def sky_frequencies(block_size: int, sample_rate_mhz: float, nyquist_zone: int) -> np.ndarray:

@@ -25,7 +25,8 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from ..errors import InputError
+from ..errors import InputError, expect
+from .labels import COUNTS, labelled
 
 ReadSamples = Callable[[np.ndarray, int, int], np.ndarray]
 """`read(rows, start, stop)` gives float32 samples of shape (len(rows), stop - start)."""
@@ -47,6 +48,7 @@ def as_voltages(dataset: xr.Dataset, source: str = "dataset") -> xr.Dataset:
 
     Only `voltage` and `sample_rate_mhz` are required. No sample is read.
     """
+    expect(dataset, xr.Dataset, "voltages", "a dataset, as steadyphase.open_event(paths) gives")
     if "voltage" not in dataset or set(dataset["voltage"].dims) != {"antenna", "sample"}:
         raise InputError(f"{source}: needs a variable voltage(antenna, sample)")
     if dataset["voltage"].dtype.kind not in "iuf":
@@ -81,7 +83,9 @@ def as_voltages(dataset: xr.Dataset, source: str = "dataset") -> xr.Dataset:
         voltage = voltage.transpose("antenna", "sample")
     defaults = {"event": "event", "time": "1970-01-01T00:00:00Z", "full_scale": 0, "notes": []}
     attrs = {**defaults, **dataset.attrs, "sample_rate_mhz": float(rate), "nyquist_zone": int(zone)}
-    return xr.Dataset({"voltage": voltage}, coords, attrs)
+    if (unit := voltage.attrs.get("units", COUNTS)) != COUNTS:
+        attrs["voltage_units"] = str(unit)
+    return labelled(xr.Dataset({"voltage": voltage}, coords, attrs))
 
 
 def lazy_samples(shape: tuple[int, int], read: ReadSamples) -> xr.Variable:

@@ -28,6 +28,9 @@ def assert_events_are_whole(folder):
     store = Store(folder / "store")
     for event, written in json.loads((folder / "events.json").read_text()).items():
         assert written.items() <= digests(store.event(event)[list(written)]).items()
+        for name, variable in store.event(event).variables.items():
+            assert "long_name" in variable.attrs, name
+            assert "units" in variable.attrs or variable.dtype.kind not in "fc", name
 
 
 def test_it_opens_whole(old):
