@@ -8,6 +8,7 @@ from types import MappingProxyType
 
 from ...storage.archive.listing import STORE_MARKER, list_files, sort_out
 from ...storage.archive.survey import Survey
+from ...storage.recordings.source import Source
 from ...storage.settings.config import Config
 from ...storage.store.folder import Store, read_note
 from ...storage.store.provenance import Record, Signature, read_records
@@ -24,8 +25,8 @@ _SURVEY_BATCH = 50  # files; fewer than this are not worth starting a cluster fo
 class Inventory:
     """Its mappings are read-only views, which Prefect also does not search item by item."""
 
-    surveys: Mapping[Path, Survey]
-    signature: Callable[[Path], Signature | None]
+    surveys: Mapping[Source, Survey]
+    signature: Callable[[Source], Signature | None]
     absent: tuple[Path, ...]
     """The parts of the archive that are not there."""
     records: Mapping[str, Record]
@@ -64,7 +65,9 @@ def take_inventory(
     )
 
 
-def _surveyed(paths: list[Path], config: Config, cluster: Cluster | None) -> Iterator[list[Survey]]:
+def _surveyed(
+    paths: list[Source], config: Config, cluster: Cluster | None
+) -> Iterator[list[Survey]]:
     if not cluster or len(paths) <= _SURVEY_BATCH:
         yield survey_step(paths, config)
         return

@@ -4,7 +4,6 @@ import time
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from types import MappingProxyType
 from typing import Literal
 
@@ -12,6 +11,7 @@ from ...storage.archive.grouping import EventFiles, group_events
 from ...storage.archive.survey import Survey
 from ...storage.known.track import read_track
 from ...storage.notes import printable
+from ...storage.recordings.source import Source
 from ...storage.settings.config import Config
 from ...storage.store.fingerprints import Fingerprints, digest
 from ...storage.store.folder import Day, day_range
@@ -114,7 +114,7 @@ class _Judge:
                     break
             yield event
 
-    def _files(self, paths: tuple[Path, ...]) -> tuple[Signature, ...]:
+    def _files(self, paths: tuple[Source, ...]) -> tuple[Signature, ...]:
         return tuple(sorted(filter(None, map(self.held.signature, paths)), key=str))
 
     def _stations(self, event: EventFiles, old: Record | None) -> set[str]:
@@ -174,7 +174,9 @@ def _is_fresh(file: Signature | None, selection: Selection) -> bool:
     return file is not None and abs(time.time() - file.changed_ns / 1e9) < selection.settle_s
 
 
-def _narrowed(event: EventFiles, stations: set[str], surveys: Mapping[Path, Survey]) -> EventFiles:
+def _narrowed(
+    event: EventFiles, stations: set[str], surveys: Mapping[Source, Survey]
+) -> EventFiles:
     if stations == set(event.stations):
         return event
     paths = tuple(path for path in event.paths if stations.intersection(surveys[path].stations))

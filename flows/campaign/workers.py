@@ -14,6 +14,7 @@ from ...storage.archive.grouping import EventFiles
 from ...storage.archive.listing import survey_or_refuse
 from ...storage.archive.reading import read_event
 from ...storage.archive.survey import Survey
+from ...storage.recordings.source import Source
 from ...storage.settings.config import Config
 from ...storage.store.parquet_tables import to_arrow, unwritable
 from ...storage.store.provenance import Record, Rows
@@ -34,7 +35,7 @@ class DamagedGroupError(Exception):
     """A Zarr group is not what its record says. Unlike bad input, that is tried again next run."""
 
 
-def survey_step(paths: list[Path], config: Config) -> list[Survey]:
+def survey_step(paths: list[Source], config: Config) -> list[Survey]:
     return [
         survey_or_refuse(path, config.input, partial(_retried, config=config)) for path in paths
     ]

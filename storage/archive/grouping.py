@@ -3,12 +3,12 @@
 import os
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 
+from ..recordings.source import Source
 from ..settings.input import InputSettings
 from .survey import Span, Survey
 
@@ -21,12 +21,12 @@ class EventFiles:
     """The start to the millisecond. Further events of that millisecond end in -2, -3 and so on."""
     start_ns: int
     stop_ns: int
-    paths: tuple[Path, ...]
+    paths: tuple[Source, ...]
     stations: tuple[str, ...]
-    companions: tuple[Path, ...] = ()
+    companions: tuple[Source, ...] = ()
     """The raw files that hold the samples of `paths`."""
-    last_start_ns: int | None = None
-    """What begins later than this in a file belongs to another event. None means `stop_ns`."""
+    last_start_ns: int = 0
+    """What begins later than this in a file belongs to another event."""
 
 
 @dataclass
@@ -75,38 +75,31 @@ def event_id(start_ns: int) -> str:
     return f"{time}Z".replace("-", "").replace(":", "")
 
 
-def _overlapping(parts: list[tuple[Span, Survey]]) -> Iterator[_Group]:
-    group = _Group()
+def _overlapping(parts: list[tuple[Span, Survey]]) -> list[_Group]:
+    groups: list[_Group] = []
     for span, survey in parts:
-        if group.parts and not group.continues_with(span):
-            yield group
-            group = _Group()
-        group.add(span, survey)
-    if group.parts:
-        yield group
+        if not groups or not groups[-1].continues_with(span):
+            groups.append(_Group())
+        groups[-1].add(span, survey)
+    return groups
 
 
-def _joined(groups: Iterator[_Group], gap_ns: int) -> Iterator[_Group]:
+def _joined(groups: list[_Group], gap_ns: int) -> list[_Group]:
     """Bridge gaps only now, so that a station goes to the event it overlaps, not to a near one."""
-    current = next(groups, None)
-    if current is None:
-        return
-    for group in groups:
-        near = group.parts[0][0].start_ns - current.stop_ns <= gap_ns
-        if near and current.dipole_stops.keys().isdisjoint(group.dipole_stops):
+    joined = groups[:1]
+    for group in groups[1:]:
+        near = group.parts[0][0].start_ns - joined[-1].stop_ns <= gap_ns
+        if near and joined[-1].dipole_stops.keys().isdisjoint(group.dipole_stops):
             for part in group.parts:
-                current.add(*part)
+                joined[-1].add(*part)
         else:
-            yield current
-            current = group
-    yield current
+            joined.append(group)
+    return joined
 
 
 def _stores_apart(parts: list[tuple[Span, Survey]]) -> list[list[tuple[Span, Survey]]]:
     """A Zarr store is a whole event, unless it is a dated copy of dipoles that are here anyway."""
     stores = {survey.path: survey for _, survey in parts if survey.format == "zarr"}
-    if not stores:
-        return [parts]
     files = [part for part in parts if part[1].format != "zarr"]
     events = [files] if files else []
     for store in stores.values():

@@ -17,6 +17,7 @@ from ...tasks.tables.columns import REAL, TEXT, WHOLE
 from ..aside import PIECE_SAMPLES
 from ..known.apply import apply_known
 from ..notes import listed, printable
+from ..recordings.source import Source
 from ..settings.config import Config, load_config
 from .grouping import EventFiles, group_events
 from .listing import survey_all
@@ -73,7 +74,7 @@ def _table(name: str, rows: Rows) -> pd.DataFrame:
 
 
 def _files(surveys: list[Survey], events: list[EventFiles]) -> pd.DataFrame:
-    ids: dict[Path, list[str]] = {}
+    ids: dict[Source, list[str]] = {}
     for event in events:
         for path in (*event.paths, *event.companions):
             ids.setdefault(path, []).append(event.id)

@@ -8,6 +8,7 @@ from pathlib import Path
 from ...tasks.errors import ConfigError
 from ..notes import printable
 from ..recordings.generic import ZARR_MARKERS
+from ..recordings.source import Source
 from ..settings.input import InputSettings
 from .grouping import EventFiles, group_events
 from .survey import Survey, explain, survey
@@ -34,15 +35,16 @@ def sort_out(surveys: list[Survey], named: set[Path]) -> list[Survey]:
     """Tell raw files from stray ones, and refuse a stray file that was asked for by name."""
     owners = {raw: each.path for each in surveys for raw in each.companions}
     for index, each in enumerate(surveys):
-        if each.kind != "recording" and (owner := owners.get(Path(os.path.realpath(each.path)))):
+        real = Source(Path(os.path.realpath(each.path.path)))
+        if each.kind != "recording" and (owner := owners.get(real)):
             reason = explain(each.path, f"holds samples of {printable(owner.name)}")
             surveys[index] = Survey(path=each.path, kind="companion", reason=reason)
-        elif each.kind == "stray" and each.path in named:
+        elif each.kind == "stray" and each.path.path in named:
             surveys[index] = each.model_copy(update={"kind": "refused"})
     return surveys
 
 
-def list_files(paths: Iterable[str | Path]) -> list[Path]:
+def list_files(paths: Iterable[str | Path]) -> list[Source]:
     """Every file at or below the paths once, as sorted absolute paths.
 
     Links are followed. Hidden files and our own stores are passed over, and a Zarr store counts as
@@ -68,7 +70,7 @@ def list_files(paths: Iterable[str | Path]) -> list[Path]:
             continue
         for entry in entries:
             (links if entry.is_symlink() else pending).append(path / entry.name)
-    return sorted(found)
+    return [Source(path) for path in sorted(found)]
 
 
 def _entries(path: Path) -> list[os.DirEntry[str]] | None:
@@ -86,7 +88,7 @@ def _entries(path: Path) -> list[os.DirEntry[str]] | None:
 
 
 def survey_or_refuse(
-    path: Path, settings: InputSettings, attempt: Callable[[Callable[[], Survey]], Survey] = call
+    path: Source, settings: InputSettings, attempt: Callable[[Callable[[], Survey]], Survey] = call
 ) -> Survey:
     """The survey of a file, or its refusal if `attempt` cannot get past an I/O error."""
     try:

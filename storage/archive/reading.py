@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Collection
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -14,6 +13,7 @@ from ..notes import Notes, listed, printable
 from ..recordings.formats import open_recording
 from ..recordings.generic import is_zarr, iso_time, open_generic
 from ..recordings.limits import MAX_DIPOLES, MAX_SAMPLES
+from ..recordings.source import Source
 from ..recordings.trace import FULL_SCALE, Trace, to_ns
 from ..settings.input import InputSettings
 from ..settings.known import KnownSettings
@@ -35,7 +35,7 @@ def read_event(
     its station's known clock offset in whole samples. The axis covers the stations that are read.
     The attribute `spans` gives each station's [first, last) sample; outside that it is NaN.
     """
-    stores = [path for path in event.paths if is_zarr(path)]
+    stores = [path for path in event.paths if is_zarr(path.path)]
     files = [path for path in event.paths if path not in stores]
     try:
         if files:
@@ -48,8 +48,8 @@ def read_event(
     return voltages.assign_attrs(event=event.id, notes=voltages.attrs["notes"] + copies)
 
 
-def _from_store(path: Path, stations: Collection[str]) -> xr.Dataset:
-    voltages = open_generic(path)
+def _from_store(path: Source, stations: Collection[str]) -> xr.Dataset:
+    voltages = open_generic(path.path)
     present = sorted(set(voltages["station"].values))
     wanted = _chosen(present, stations)
     spans = {station: [0, voltages.sizes["sample"]] for station in wanted}
@@ -59,7 +59,7 @@ def _from_store(path: Path, stations: Collection[str]) -> xr.Dataset:
 
 def _from_files(
     event: EventFiles,
-    paths: list[Path],
+    paths: list[Source],
     settings: InputSettings,
     known: KnownSettings,
     stations: Collection[str],
@@ -91,10 +91,9 @@ def _from_files(
 
 
 def _traces(
-    event: EventFiles, paths: list[Path], settings: InputSettings, notes: Notes
+    event: EventFiles, paths: list[Source], settings: InputSettings, notes: Notes
 ) -> tuple[list[Trace], list[str]]:
     """The traces that the files hold of this event, and the formats of those files."""
-    last_start_ns = event.stop_ns if event.last_start_ns is None else event.last_start_ns
     traces, formats = [], set()
     for path in paths:
         try:
@@ -106,7 +105,7 @@ def _traces(
         own = [
             trace
             for dump in dumps(recording.traces, settings)
-            if event.start_ns <= dump.start_ns <= last_start_ns
+            if event.start_ns <= dump.start_ns <= event.last_start_ns
             for trace in dump.traces
         ]
         if not own:

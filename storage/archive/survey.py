@@ -5,35 +5,34 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 from urllib.parse import quote, unquote_to_bytes
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationInfo
+from pydantic import BaseModel, PlainSerializer, PlainValidator
 
 from ...tasks.errors import InputError
 from ..notes import printable
 from ..recordings.formats import NotARecordingError, open_recording
 from ..recordings.generic import is_zarr, open_generic, time_ns
+from ..recordings.source import Source
 from ..recordings.trace import Trace
 from ..settings.input import InputSettings
 
 
-def _unquoted(path: str | Path, info: ValidationInfo) -> str | Path:
-    return os.fsdecode(unquote_to_bytes(str(path))) if info.mode == "json" else path
+def _unquoted(path: str | Source) -> Source:
+    return path if isinstance(path, Source) else Source(Path(os.fsdecode(unquote_to_bytes(path))))
 
 
 # JSON cannot hold a name in a legacy code page, so there a path is quoted like a URL.
-_AnyPath = Annotated[
-    Path,
-    BeforeValidator(_unquoted),
-    PlainSerializer(lambda path: quote(os.fsencode(path)), when_used="json"),
+_AnySource = Annotated[
+    Source,
+    PlainValidator(_unquoted),
+    PlainSerializer(lambda source: quote(os.fsencode(source.path)), when_used="json"),
 ]
 
 
-class Span(BaseModel):
+class Span(NamedTuple):
     """When one station recorded, by its own clock, in Unix nanoseconds."""
-
-    model_config = ConfigDict(frozen=True)
 
     station: str
     start_ns: int
@@ -41,12 +40,10 @@ class Span(BaseModel):
     dipoles: tuple[str, ...]
 
 
-class Survey(BaseModel):
+class Survey(BaseModel, frozen=True):
     """A summary of one file."""
 
-    model_config = ConfigDict(frozen=True)
-
-    path: _AnyPath
+    path: _AnySource
     kind: Literal["recording", "companion", "stray", "refused"]
     """A stray file is harmless, like a log. A refused one looks like data that cannot be used.
     A companion holds a recording's samples; surveyed on its own, it passes for a stray file."""
@@ -55,7 +52,7 @@ class Survey(BaseModel):
     reason: str = ""
     """Why it is not a recording, beginning with the file's name."""
     spans: tuple[Span, ...] = ()
-    companions: tuple[_AnyPath, ...] = ()
+    companions: tuple[_AnySource, ...] = ()
     """The raw files that hold its samples. Some may be missing."""
 
     @property
@@ -79,37 +76,28 @@ class Dump:
     def dipoles(self) -> set[str]:
         return {trace.dipole for trace in self.traces}
 
+    @property
+    def span(self) -> Span:
+        return Span(self.traces[0].station, self.start_ns, self.stop_ns, (*sorted(self.dipoles),))
 
-def survey(path: Path, settings: InputSettings) -> Survey:
+
+def survey(path: Source, settings: InputSettings) -> Survey:
     """Summarize a file from its content. Only the file system's errors are raised, as `OSError`."""
-    path = Path(path).absolute()
     try:
-        if is_zarr(path):
+        if is_zarr(path.path):
             return Survey(path=path, kind="recording", format="zarr", spans=_zarr_spans(path))
         recording = open_recording(path, settings)
-    except NotARecordingError as error:
-        return Survey(path=path, kind="stray", reason=explain(path, error))
     except InputError as error:
-        return Survey(path=path, kind="refused", reason=explain(path, error))
-    spans = tuple(
-        Span(
-            station=dump.traces[0].station,
-            start_ns=dump.start_ns,
-            stop_ns=dump.stop_ns,
-            dipoles=tuple(sorted(dump.dipoles)),
+        is_stray = isinstance(error, NotARecordingError)
+        return Survey(
+            path=path, kind="stray" if is_stray else "refused", reason=explain(path, error)
         )
-        for dump in dumps(recording.traces, settings)
-    )
-    return Survey(
-        path=path,
-        kind="recording",
-        format=recording.format,
-        spans=spans,
-        companions=recording.companions,
-    )
+    spans = tuple(dump.span for dump in dumps(recording.traces, settings))
+    format, raws = recording.format, recording.companions
+    return Survey(path=path, kind="recording", format=format, spans=spans, companions=raws)
 
 
-def explain(path: Path, error: Exception | str) -> str:
+def explain(path: Source, error: Exception | str) -> str:
     """Why a file cannot be used, with its name."""
     cause = f"cannot be read: {error.strerror}" if isinstance(error, OSError) else error
     return f"{printable(path.name)}: {cause}"
@@ -141,14 +129,12 @@ def dumps(traces: Iterable[Trace], settings: InputSettings) -> list[Dump]:
     return found
 
 
-def _zarr_spans(path: Path) -> tuple[Span, ...]:
-    voltages = open_generic(path)
+def _zarr_spans(path: Source) -> tuple[Span, ...]:
+    voltages = open_generic(path.path)
     start_ns = time_ns(voltages.attrs["time"])
     stop_ns = start_ns + round(voltages.sizes["sample"] * 1e3 / voltages.attrs["sample_rate_mhz"])
     stations, dipoles = voltages["station"].values, voltages["antenna"].values
     return tuple(
-        Span(
-            station=name, start_ns=start_ns, stop_ns=stop_ns, dipoles=(*dipoles[stations == name],)
-        )
+        Span(name, start_ns, stop_ns, (*dipoles[stations == name],))
         for name in sorted(set(stations))
     )

@@ -1,13 +1,12 @@
 """Event files of the LOPES array: 80 MHz sampling of the band from 40 to 80 MHz."""
 
 import struct
-from pathlib import Path
 
 from ...tasks.errors import InputError
 from ..notes import Notes
-from .contiguous import ContiguousSamples
 from .limits import MAX_DIPOLES
-from .trace import Recording, Trace
+from .source import Source
+from .trace import ContiguousSamples, Recording, Trace
 
 # File length, version, Unix second, ticks, type, class, samples of a channel, five more.
 _HEADER = struct.Struct("<7I20x")
@@ -28,10 +27,10 @@ def holds_lopes(head: bytes) -> bool:
     return length == first_length > 0 and channels > 0 and rest == 0
 
 
-def read_lopes(path: Path) -> Recording:
-    notes, size = Notes(path.name), path.stat().st_size
+def read_lopes(source: Source) -> Recording:
+    notes, size = Notes(source.name), source.size()
     traces: dict[str, Trace] = {}
-    with path.open("rb") as file:
+    with source.open() as file:
         claimed, _, second, ticks, _, _, length = _HEADER.unpack(file.read(_HEADER.size))
         places = range(_HEADER.size, claimed, _CHANNEL.size + 2 * length)
         if len(places) > MAX_DIPOLES:
@@ -52,7 +51,7 @@ def read_lopes(path: Path) -> Recording:
             if count != length or dipole in traces:
                 notes.add("channel dropped for a damaged header", dipole)
                 continue
-            samples = ContiguousSamples(path, place + _CHANNEL.size)
+            samples = ContiguousSamples(source, place + _CHANNEL.size)
             traces[dipole] = Trace(
                 dipole, "LOPES", _RATE_HZ, start, present, samples, nyquist_zone=2
             )

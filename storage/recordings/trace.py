@@ -1,11 +1,14 @@
 """What every reader makes of a file: the traces of its dipoles, with no sample read yet."""
 
 from dataclasses import dataclass, field
+from io import RawIOBase
 from math import nan
-from pathlib import Path
 from typing import Protocol
 
 import numpy as np
+
+from ...tasks.errors import InputError
+from .source import Source
 
 # Both LOFAR and LOPES digitize with 12 bits.
 FULL_SCALE = 2047
@@ -19,6 +22,20 @@ class Samples(Protocol):
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """A new array of the samples as stored, with zeros for any that are not there."""
+
+
+@dataclass(frozen=True)
+class ContiguousSamples:
+    """Little-endian 16-bit samples that lie in one piece, from byte `offset` on."""
+
+    source: Source
+    offset: int
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        samples = np.empty(stop - start, "<i2")
+        with self.source.open() as file:
+            read_exactly(self.source, file, self.offset + 2 * start, samples)
+        return samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +95,17 @@ class Recording:
     traces: tuple[Trace, ...]
     format: str
     notes: tuple[str, ...] = ()
-    companions: tuple[Path, ...] = ()
+    companions: tuple[Source, ...] = ()
+
+
+def read_exactly(source: Source, file: RawIOBase, offset: int, out: np.ndarray) -> None:
+    """Fill `out` with bytes that were in the source's open file when it was surveyed."""
+    file.seek(offset)
+    left = out.nbytes - (count := file.readinto(out.data) or 0)
+    while left and count:  # a file system may give less than is asked for
+        left -= (count := file.readinto(out.view(np.uint8)[-left:].data) or 0)
+    if left:
+        raise InputError(f"{source}: became shorter while it was being read; try again")
 
 
 def to_ns(samples: int, rate_hz: int) -> int:

@@ -14,6 +14,7 @@ from ...tasks.drone.settings import Flight
 from ...tasks.measure import MEASURE_VERSION
 from ...tasks.solve import SOLVE_VERSION
 from ..known.apply import known_files
+from ..recordings.source import Source
 from ..settings.config import Config
 from .provenance import Record, Signature
 
@@ -30,14 +31,12 @@ def digest(*parts: Any) -> str:
     return hashlib.blake2b(text.encode(), digest_size=10).hexdigest()
 
 
-def signature(path: Path) -> Signature | None:
+def signature(source: Source) -> Signature | None:
     """None if the file is gone."""
     try:
-        stats = [file.stat() for file in path.rglob("*")] if path.is_dir() else [path.stat()]
+        return Signature(ascii(source.name)[1:-1], *source.stamp())
     except FileNotFoundError:
         return None
-    size, changed_ns = sum(s.st_size for s in stats), max((s.st_mtime_ns for s in stats), default=0)
-    return Signature(ascii(path.name)[1:-1], size, changed_ns)
 
 
 class Fingerprints:

@@ -7,6 +7,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from ..archive.survey import Survey
+from ..recordings.source import Source
 from ..settings.input import InputSettings
 from .fingerprints import digest, signature
 from .parquet_tables import unwritable, write_bytes
@@ -19,14 +20,14 @@ class SurveyCache:
         self.signature = cache(signature)
         """Each file is looked at once, so a change during the run shows in the next."""
         self._path, self._settings = path, digest(settings)
-        self._known: dict[Path, tuple[str, Survey]] = {}
+        self._known: dict[Source, tuple[str, Survey]] = {}
         self._lines = 0
         if path.exists():
             with path.open("rb") as lines:
                 for line in lines:
                     self._take(line)
 
-    def get(self, path: Path) -> Survey | None:
+    def get(self, path: Source) -> Survey | None:
         """The file's survey, unless it or one of its raw files has changed."""
         self.signature(path)
         state, survey = self._known.get(path, ("", None))
@@ -43,7 +44,7 @@ class SurveyCache:
         except OSError as error:
             raise unwritable(self._path, error) from error
 
-    def compact(self, present: list[Path]) -> None:
+    def compact(self, present: list[Source]) -> None:
         """Forget what is gone or outdated, once that is half of all lines."""
         if present and self._lines > 2 * len(present):
             entries = [self._known[path] for path in present if path in self._known]
@@ -70,7 +71,7 @@ def _line(state: str, survey: Survey) -> bytes:
 
 def _lean(survey: Survey) -> Survey:
     """Thousands of files name the same dipoles; let them share one tuple."""
-    spans = (span.model_copy(update={"dipoles": _shared(span.dipoles)}) for span in survey.spans)
+    spans = (span._replace(dipoles=_shared(span.dipoles)) for span in survey.spans)
     return survey.model_copy(update={"spans": tuple(spans)})
 
 

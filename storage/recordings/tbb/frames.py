@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -10,9 +9,9 @@ from ....tasks.errors import InputError
 from ...lofar import join_dipole_id, station_name
 from ...notes import Notes
 from ...settings.input import InputSettings
-from ..contiguous import read_exactly
 from ..limits import MAX_DIPOLES
-from ..trace import Recording, Trace
+from ..source import Source
+from ..trace import Recording, Trace, read_exactly
 from .checksums import crc16, crc32
 from .conventions import CLOCKS_MHZ, FRAME_SAMPLES, HALF_FRAME
 
@@ -34,7 +33,7 @@ FRAME = np.dtype(
     ]
 )
 _ENTRY = np.dtype(
-    [("source", "<u4"), ("start", "i8"), ("place", "i8"), ("crc", "u4"), ("doubted", "?")]
+    [("sender", "<u4"), ("start", "i8"), ("place", "i8"), ("crc", "u4"), ("doubted", "?")]
 )
 _FRAMES_AT_ONCE = 1024
 
@@ -46,7 +45,7 @@ _SHORTEST_DUMP = 4
 class FrameSamples:
     """Frame `slots[i]` of the trace is frame `places[i]` of the file. Slots ascend."""
 
-    path: Path
+    source: Source
     slots: np.ndarray
     places: np.ndarray
 
@@ -55,11 +54,10 @@ class FrameSamples:
         wanted = slice(*np.searchsorted(self.slots, [first, last]))
         slots, places = self.slots[wanted] - first, self.places[wanted]
         samples = np.zeros((last - first, FRAME_SAMPLES), np.int16)
-        with self.path.open("rb", buffering=0) as file:
-            for slot, place in zip(slots.tolist(), places.tolist(), strict=True):
-                file.seek(place * FRAME.itemsize + FRAME.fields["samples"][1])  # type: ignore[index]
-                if file.readinto(samples[slot].data) != 2 * FRAME_SAMPLES:
-                    raise InputError(f"{self.path}: became shorter while it was being read")
+        offsets = places * FRAME.itemsize + FRAME.fields["samples"][1]  # type: ignore[index]
+        with self.source.open() as file:
+            for slot, offset in zip(slots.tolist(), offsets.tolist(), strict=True):
+                read_exactly(self.source, file, offset, samples[slot])
         return samples.ravel()[start - first * FRAME_SAMPLES : stop - first * FRAME_SAMPLES]
 
 
@@ -75,19 +73,19 @@ def holds_subbands(head: bytes) -> bool:
     return bool((in_bands & _header_is_intact(first)).any())
 
 
-def read_frames(path: Path, settings: InputSettings) -> Recording:
+def read_frames(source: Source, settings: InputSettings) -> Recording:
     """Check every frame, and sort the good ones into a trace for each dipole and dump."""
-    notes = Notes(path.name)
-    count, rest = divmod(path.stat().st_size, FRAME.itemsize)
+    notes = Notes(source.name)
+    count, rest = divmod(source.size(), FRAME.itemsize)
     if rest:
         notes.add(f"the last frame is cut short; its {rest} bytes are dropped")
-    entries = _index(path, count, notes)
-    entries = entries[np.lexsort((entries["doubted"], entries["start"], entries["source"]))]
-    edges = np.flatnonzero(np.diff(entries["source"])) + 1
+    entries = _index(source, count, notes)
+    entries = entries[np.lexsort((entries["doubted"], entries["start"], entries["sender"]))]
+    edges = np.flatnonzero(np.diff(entries["sender"])) + 1
     if len(edges) >= MAX_DIPOLES:
         raise InputError(f"has more than the limit of {MAX_DIPOLES} dipoles")
-    sources = np.split(entries, edges) if len(entries) else []
-    traces = [trace for own in sources for trace in _traces(path, own, settings, notes)]
+    senders = np.split(entries, edges) if len(entries) else []
+    traces = [trace for own in senders for trace in _traces(source, own, settings, notes)]
     if not traces:
         raise InputError(f"has no usable frame: {notes.summary()}")
     return Recording(tuple(traces), "tbb-frames", tuple(notes.lines()))
@@ -109,12 +107,13 @@ def _header_is_intact(frames: np.ndarray) -> np.ndarray:
     return crc16(words) == frames["header_crc"]
 
 
-def _index(path: Path, count: int, notes: Notes) -> np.ndarray:
-    """An entry for each frame with good samples. `source` is its first four bytes."""
+def _index(source: Source, count: int, notes: Notes) -> np.ndarray:
+    """An entry for each frame with good samples. `sender` is its first four bytes."""
     pieces, unreadable, corrupt, blank = [np.empty(0, _ENTRY)], 0, 0, 0
     for first in range(0, count, _FRAMES_AT_ONCE):
         frames = np.empty(min(_FRAMES_AT_ONCE, count - first), FRAME)
-        read_exactly(path, first * FRAME.itemsize, frames)
+        with source.open() as file:
+            read_exactly(source, file, first * FRAME.itemsize, frames)
         readable = _is_time_series(frames)
         intact = readable & (crc32(frames["samples"].view("<u2")) == frames["crc"])
         good = intact & frames["samples"].any(axis=1)
@@ -125,7 +124,7 @@ def _index(path: Path, count: int, notes: Notes) -> np.ndarray:
         second, clock_mhz = frames["second"].astype(np.int64), frames["clock_mhz"].astype(np.int64)
         half_frame = HALF_FRAME * (second % 2) * (clock_mhz == 200)
         entries = np.empty(len(frames), _ENTRY)
-        entries["source"] = frames.view("<u4")[:: FRAME.itemsize // 4]
+        entries["sender"] = frames.view("<u4")[:: FRAME.itemsize // 4]
         entries["start"] = second * clock_mhz * 10**6 + frames["sample"] + half_frame
         entries["place"] = first + np.arange(len(frames))
         entries["crc"] = frames["crc"]
@@ -138,10 +137,10 @@ def _index(path: Path, count: int, notes: Notes) -> np.ndarray:
 
 
 def _traces(
-    path: Path, entries: np.ndarray, settings: InputSettings, notes: Notes
+    source: Source, entries: np.ndarray, settings: InputSettings, notes: Notes
 ) -> Iterator[Trace]:
     """The dumps of one dipole, from its entries in order of time."""
-    station, rsp, rcu, clock_mhz = int(entries["source"][0]).to_bytes(4, "little")
+    station, rsp, rcu, clock_mhz = int(entries["sender"][0]).to_bytes(4, "little")
     dipole, rate_hz = join_dipole_id(station, rsp, rcu), clock_mhz * 10**6
     if (np.diff(entries["place"]) < 0).any():
         notes.add("frames were out of order", dipole)
@@ -165,7 +164,7 @@ def _traces(
             rate_hz=rate_hz,
             start=int(dump["start"][0]),
             length=(int(slots[-1]) + 1) * FRAME_SAMPLES,
-            samples=FrameSamples(path, slots, dump["place"].copy()),
+            samples=FrameSamples(source, slots, dump["place"].copy()),
             lost=np.column_stack([slots[gaps] + 1, slots[gaps + 1]]) * FRAME_SAMPLES,
             board=rsp,
             rcu=rcu,

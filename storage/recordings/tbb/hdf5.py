@@ -2,21 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 
 import h5py
 from h5py import h5d, h5g, h5l, h5o
 
 from ....tasks.errors import InputError
-from ...notes import Notes, printable
+from ...notes import Notes
 from ...settings.input import InputSettings
 from ..limits import MAX_DIPOLES
+from ..source import Source
 from ..trace import Recording, Trace
 from .conventions import REPAIRS, TRUE_SAMPLE_NUMBERS, guess_added_512
 from .hdf5_attributes import Attributes
 from .hdf5_dipoles import DipoleReader, label_of
 from .hdf5_heap import HeapCheckingFile
-from .hdf5_samples import DAMAGE, open_hdf5, raise_if_file_system
+from .hdf5_samples import DamageError, told_apart
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -26,26 +26,21 @@ def holds_hdf5(head: bytes) -> bool:
     return any(head.startswith(_SIGNATURE, place) for place in (0, *(512 << n for n in range(8))))
 
 
-def read_tbb_hdf5(path: Path, settings: InputSettings) -> Recording:
+def read_tbb_hdf5(source: Source, settings: InputSettings) -> Recording:
     """All dipoles of all stations in the file. A damaged one is noted and left out."""
-    with HeapCheckingFile(path) as checked, open_hdf5(checked) as file:
-        try:
-            return _read(path, file, settings)
-        except DAMAGE as error:
-            raise_if_file_system(error)
-            raise InputError(f"is a damaged HDF5 file: {printable(error)}") from error
+    with source.open() as raw, told_apart(), h5py.File(HeapCheckingFile(raw)) as file:
+        return _read(source, h5g.open(file.id, b"/"), settings)
 
 
-def _read(path: Path, file: h5py.File, settings: InputSettings) -> Recording:
-    notes, root = Notes(path.name), h5g.open(file.id, b"/")
-    attributes = Attributes(root)
+def _read(source: Source, root: h5g.GroupID, settings: InputSettings) -> Recording:
+    notes, attributes = Notes(source.name), Attributes(root)
     stations = [name for name in _members(root, notes) if name.upper().startswith(b"STATION")]
     if attributes.text("FILETYPE") == "bf" or any(b"SUB_ARRAY_POINTING" in n for n in root):
         raise InputError("holds beam-formed data, not the voltages of single dipoles")
     if attributes.text("OPERATING_MODE").lower() in ("spectral", "subband"):
         raise InputError("holds TBB data in subband mode, not a voltage time series")
 
-    reader = DipoleReader(path, attributes, settings, notes)
+    reader = DipoleReader(source, attributes, settings, notes)
     traces = [trace for name in stations for trace in _station(root, name, reader, notes)]
     if not traces:
         why = notes.summary() or "it has no station group with datasets"
@@ -64,13 +59,11 @@ def _station(root: h5g.GroupID, name: bytes, reader: DipoleReader, notes: Notes)
     datasets = {}
     for member in _members(group, notes):
         try:
-            item = h5o.open(group, member)
-        except DAMAGE as error:
-            raise_if_file_system(error)
+            with told_apart():
+                if isinstance(item := h5o.open(group, member), h5d.DatasetID):
+                    datasets[member] = item
+        except DamageError:
             notes.add("dropped a dipole that is damaged", label_of(member))
-            continue
-        if isinstance(item, h5d.DatasetID):
-            datasets[member] = item
     yield from reader.station(name, Attributes(group), datasets)
 
 

@@ -1,8 +1,8 @@
 """From the attributes of TBB datasets to traces, making good what can be known for certain."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from math import isclose, isfinite, isnan, nan
-from pathlib import Path
 
 import numpy as np
 from h5py import h5d
@@ -12,10 +12,11 @@ from ...lofar import canonical_antenna_set, join_dipole_id, split_dipole_id, sta
 from ...notes import Notes, printable
 from ...settings.input import InputSettings
 from ...typed.numbers import METRES, NANOSECONDS, Units
+from ..source import Source
 from ..trace import Trace
 from .conventions import CLOCKS_MHZ, zone_of_filter
 from .hdf5_attributes import Attributes
-from .hdf5_samples import DAMAGE, locate, raise_if_file_system
+from .hdf5_samples import DamageError, locate, told_apart
 
 _TO_NS: Units = {**NANOSECONDS, "": 1e9}  # with no unit, the format's seconds
 
@@ -23,11 +24,13 @@ _TO_NS: Units = {**NANOSECONDS, "": 1e9}  # with no unit, the format's seconds
 class DipoleReader:
     """Reads the dipoles of one file, given the attributes of its root."""
 
-    def __init__(self, path: Path, root: Attributes, settings: InputSettings, notes: Notes) -> None:
-        self.companions: list[Path] = []
+    def __init__(
+        self, source: Source, root: Attributes, settings: InputSettings, notes: Notes
+    ) -> None:
+        self.companions: list[Source] = []
         self.stamps: dict[Trace, tuple[int, int]] = {}
         """Each trace's second and sample number, which may point past the end of that second."""
-        self._path, self._root, self._settings, self._notes = path, root, settings, notes
+        self._source, self._root, self._settings, self._notes = source, root, settings, notes
         self._filter = root.text("FILTER_SELECTION")
         named = root.text("ANTENNA_SET")
         self._antenna_set = canonical_antenna_set(named)
@@ -46,12 +49,11 @@ class DipoleReader:
             label = label_of(member).removeprefix("DIPOLE_")
             try:
                 clock_mhz = clocks[member] or self._assumed_clock(set(clocks.values()), label)
-                yield self._trace(name + b"/" + member, label, dataset, clock_mhz, offset_ns)
+                with told_apart():
+                    yield self._trace(name + b"/" + member, label, dataset, clock_mhz, offset_ns)
             except InputError as error:
-                self._notes.add(f"dropped a dipole that {error}", label)
-            except DAMAGE as error:
-                raise_if_file_system(error)
-                self._notes.add("dropped a dipole that is damaged", label)
+                fault = "is damaged" if isinstance(error, DamageError) else error
+                self._notes.add(f"dropped a dipole that {fault}", label)
 
     def _trace(
         self, name: bytes, label: str, dataset: h5d.DatasetID, clock_mhz: int, offset_ns: float
@@ -62,7 +64,7 @@ class DipoleReader:
         )
         dipole = join_dipole_id(station, rsp, rcu)
         second, sample = (_whole(attributes, key, 2**32) for key in ("TIME", "SAMPLE_NUMBER"))
-        samples, claimed, length = locate(self._path, name, dataset, self.companions)
+        samples, claimed, length = locate(self._source, name, dataset, self.companions)
         if length <= 0:
             raise InputError("has no samples")
         if length < claimed:
@@ -146,11 +148,9 @@ def label_of(name: bytes) -> str:
 
 def _clock_mhz(attributes: Attributes, name: str = "SAMPLE_FREQUENCY") -> int | None:
     """With only two clocks the digits tell which it is, whatever the unit is said to be."""
-    try:
+    value = nan
+    with suppress(DamageError), told_apart():
         value = attributes.number(name)
-    except DAMAGE as error:
-        raise_if_file_system(error)
-        return None
     per_mhz = (1, 1e6, 1e3, 1e-3)
     return next((c for c in CLOCKS_MHZ for unit in per_mhz if isclose(value, c * unit)), None)
 

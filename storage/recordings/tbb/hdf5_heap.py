@@ -5,7 +5,6 @@ size zero libhdf5 (as of 2.0) makes no progress, and no signal or timeout reache
 """
 
 import io
-import os
 import struct
 from typing import Any
 
@@ -15,14 +14,18 @@ _HEADER = struct.Struct("<H6xQ")
 _MOST_BYTES = 2**26
 
 
-class HeapCheckingFile(io.FileIO):
+class HeapCheckingFile:
     """A file for h5py that raises `ValueError` instead of handing over a damaged collection."""
 
+    def __init__(self, file: io.RawIOBase) -> None:
+        self.read, self.seek, self.tell, self._file = file.read, file.seek, file.tell, file
+
     def readinto(self, buffer: Any, /) -> int:
-        count = super().readinto(buffer)
+        count = self._file.readinto(buffer) or 0
         if count >= _HEADER.size and bytes(buffer[: len(_SIGNATURE)]) == _SIGNATURE:
             _, size = _HEADER.unpack_from(buffer)
-            collection = os.pread(self.fileno(), min(size, _MOST_BYTES), self.tell() - count)
+            self.seek(-count, io.SEEK_CUR)  # h5py seeks before each of its reads
+            collection = self.read(min(size, _MOST_BYTES)) or b""
             if len(collection) < size or not _entries_fit(collection):
                 raise ValueError("its heap of strings is broken")
         return count

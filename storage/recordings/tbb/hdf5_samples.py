@@ -3,9 +3,9 @@
 import errno
 import logging
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from pathlib import Path
-from typing import IO
 
 import h5py
 import numpy as np
@@ -13,65 +13,63 @@ from h5py import h5d, h5t
 
 from ....tasks.errors import InputError
 from ...notes import printable
-from ..contiguous import ContiguousSamples
 from ..limits import MAX_CHUNK_BYTES, MAX_SAMPLES
-from ..trace import Samples
-
-# h5py turns libhdf5's complaints about a damaged file into any of these.
-DAMAGE = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError)
+from ..source import Source
+from ..trace import ContiguousSamples, Samples
 
 _log = logging.getLogger(__name__)
+
+
+class DamageError(InputError):
+    """What libhdf5 says of a damaged file."""
+
+
+@contextmanager
+def told_apart() -> Iterator[None]:
+    """Raise damage as `DamageError`, and let through what a retry may cure."""
+    try:
+        yield
+    # h5py turns libhdf5's complaints into any of these.
+    except (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError) as error:
+        # Seeks to a damaged address also come with an errno.
+        if getattr(error, "errno", None) not in (None, errno.EINVAL, errno.EOVERFLOW):
+            raise
+        if "truncated file" in str(error):
+            raise DamageError("is an HDF5 file that was cut short; copy it again") from error
+        raise DamageError(f"is a damaged HDF5 file: {printable(error)}") from error
 
 
 @dataclass(frozen=True)
 class LibrarySamples:
     """Samples that only libhdf5 can unpack. A chunk that it cannot is lost data."""
 
-    path: Path
+    source: Source
     name: bytes
     chunk: int
 
     def read(self, start: int, stop: int) -> np.ndarray:
         samples = np.empty(stop - start, np.float32)
-        with open_hdf5(self.path) as file:
+        # Archives are often on read-only or network file systems, where locks fail.
+        with told_apart(), h5py.File(self.source.path, locking=False) as file:
             if not self._unpack(file, start, samples):
                 for edge in range(start - start % self.chunk, stop, self.chunk):
                     first = max(edge, start)
                     piece = samples[first - start : edge + self.chunk - start]
                     if not self._unpack(file, first, piece):
                         piece[:] = np.nan
-                _log.warning("%s: masked damaged chunks of %r", self.path, self.name)
+                _log.warning("%s: masked damaged chunks of %r", self.source, self.name)
         samples[np.isinf(samples)] = np.nan
         return samples
 
     def _unpack(self, file: h5py.File, start: int, out: np.ndarray) -> bool:
-        try:
+        with suppress(DamageError), told_apart():
             file[self.name].read_direct(out, np.s_[start : start + len(out)])
-        except DAMAGE as error:
-            raise_if_file_system(error)
-            return False
-        return True
-
-
-def open_hdf5(source: Path | IO[bytes]) -> h5py.File:
-    try:
-        # Archives are often on read-only or network file systems, where locks fail.
-        return h5py.File(source, "r", locking=False)
-    except DAMAGE as error:
-        raise_if_file_system(error)
-        if "truncated file" in str(error):
-            raise InputError("is an HDF5 file that was cut short; copy it again") from error
-        raise InputError(f"is a damaged HDF5 file: {printable(error)}") from error
-
-
-def raise_if_file_system(error: Exception) -> None:
-    """Let through what a retry may cure. Seeks to a damaged address also come with an errno."""
-    if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL, errno.EOVERFLOW):
-        raise error
+            return True
+        return False
 
 
 def locate(
-    path: Path, name: bytes, dataset: h5d.DatasetID, companions: list[Path]
+    source: Source, name: bytes, dataset: h5d.DatasetID, companions: list[Source]
 ) -> tuple[Samples, int, int]:
     """The samples, how many the dataset claims, and how many of them are there.
 
@@ -91,26 +89,26 @@ def locate(
         if layout.get_external_count() > 1 or not plain:
             raise InputError("has external samples that are not 16-bit integers in one raw file")
         raw_name, offset, size = layout.get_external(0)
-        raw = _beside(path, os.fsdecode(raw_name))
+        raw = source.beside(os.fsdecode(raw_name))
         companions.append(raw)
-        if not os.path.isfile(raw):  # noqa: PTH113 (Path.is_file raises on overlong names)
+        if not raw.version():
             raise InputError("has lost its .raw file, which belongs in the same folder")
-        present = min(size, raw.stat().st_size - offset) // 2 if offset >= 0 else 0
+        present = min(size, raw.size() - offset) // 2 if offset >= 0 else 0
         return ContiguousSamples(raw, offset), length, min(length, present)
     if not dataset.get_storage_size():
-        return LibrarySamples(path, name, length), length, 0
+        return LibrarySamples(source, name, length), length, 0
     if layout.get_layout() == h5d.CHUNKED:
         chunk = layout.get_chunk()[0]
         if chunk * stored.get_size() > MAX_CHUNK_BYTES:
             raise InputError(f"has chunks above the limit of {MAX_CHUNK_BYTES} bytes")
         _require_filters(layout)
-        return LibrarySamples(path, name, chunk), length, _end_of_chunks(dataset, chunk, length)
+        return LibrarySamples(source, name, chunk), length, _end_of_chunks(dataset, chunk, length)
     present = min(length, dataset.get_storage_size() // stored.get_size())
     offset = dataset.get_offset()
     if plain and offset is not None:
-        present = min(present, (path.stat().st_size - offset) // 2)
-        return ContiguousSamples(path, offset), length, present
-    return LibrarySamples(path, name, length), length, present
+        present = min(present, (source.size() - offset) // 2)
+        return ContiguousSamples(source, offset), length, present
+    return LibrarySamples(source, name, length), length, present
 
 
 def _end_of_chunks(dataset: h5d.DatasetID, chunk: int, length: int) -> int:
@@ -127,13 +125,3 @@ def _require_filters(layout: h5py.h5p.PropDCID) -> None:
         code = layout.get_filter(index)[0]
         if not h5py.h5z.filter_avail(code):
             raise InputError(f"needs HDF5 filter {code}; name its folder in HDF5_PLUGIN_PATH")
-
-
-def _beside(path: Path, name: str) -> Path:
-    """The raw file in the folder of `path`, or in that of the file that `path` links to."""
-    folders = [path.parent.resolve(), path.resolve().parent]
-    candidates = [Path(os.path.realpath(folder / name)) for folder in folders]
-    inside = [raw for raw in candidates if any(map(raw.is_relative_to, folders))]
-    if not inside:
-        raise InputError(f"names the raw file '{printable(name, 200)}' outside its folder")
-    return next(filter(os.path.isfile, inside), inside[0])

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from steadyphase.storage.archive.listing import survey_all
 from steadyphase.storage.recordings.formats import open_recording
+from steadyphase.storage.recordings.source import Source
 from steadyphase.storage.settings.input import InputSettings
 
 CS011 = "dal2/L59640_CS011_D20110719T110541.036Z_tbb.h5"
@@ -16,7 +17,7 @@ RCU_10, RCU_11 = (f"cs011-frames/rw_20110719_110541_{number}.dat" for number in 
 
 def test_every_file_is_read_or_refused_by_name(data):
     surveys = survey_all([data], InputSettings())
-    assert {each.path for each in surveys} == {path for path in data.rglob("*") if path.is_file()}
+    assert {each.path.path for each in surveys} == {path for path in data.rglob("*") if path.is_file()}
     expected = {
         ("cs011-frames", ".dat"): ("recording", "tbb-frames"),
         ("lopes", ".event"): ("recording", "lopes"),
@@ -62,7 +63,9 @@ def test_frames_and_hdf5_agree_from_any_working_directory(data, monkeypatch, fol
 
 def test_frames_and_hdf5_agree_on_the_start_of_each_dipole(data):
     def traces(*names):
-        return [t for name in names for t in open_recording(data / name, InputSettings()).traces]
+        return [
+            t for name in names for t in open_recording(Source(data / name), InputSettings()).traces
+        ]
 
     for hdf5, raw, sample in zip(
         traces(CS011), traces(RCU_10, RCU_11), (7284224, 7285248), strict=True
