@@ -12,7 +12,7 @@ from ...storage.aside import written_aside
 from ...storage.settings.config import Config
 from ...storage.store.fingerprints import digest
 from ...storage.store.folder import Store, read_note, tables_of, write_note
-from ...storage.store.parquet_tables import to_arrow, unwritable
+from ...storage.store.parquet_tables import storing, to_arrow
 from ...storage.store.provenance import Record
 from ...tasks.drone.compare import cross_check
 from ...tasks.monitoring.following.monitor import MONITOR_VERSION, Monitor
@@ -64,14 +64,11 @@ def _reduce_month(store: Store, monitor: Monitor, days: list[str], folder: Path)
         return day, {name: tables_of(store, name).read([day]).to_pandas() for name in READS}
 
     rows = reduce_days(monitor, map(read, days))
-    try:
-        with written_aside([folder], overwrite=True) as (aside,):
-            aside.mkdir()
-            (aside / "state.json").write_text(json.dumps(monitor.dump()))
-            for name, table in rows.items():
-                table.to_parquet(aside / f"{name}.parquet")
-    except OSError as error:
-        raise unwritable(folder, error) from error
+    with storing(folder), written_aside([folder], overwrite=True) as (aside,):
+        aside.mkdir()
+        (aside / "state.json").write_text(json.dumps(monitor.dump()))
+        for name, table in rows.items():
+            table.to_parquet(aside / f"{name}.parquet")
 
 
 def _discard(folder: Path) -> None:

@@ -16,7 +16,7 @@ from ...storage.archive.reading import read_event
 from ...storage.archive.survey import Survey
 from ...storage.recordings.source import Source
 from ...storage.settings.config import Config
-from ...storage.store.parquet_tables import to_arrow, unwritable
+from ...storage.store.parquet_tables import storing, to_arrow
 from ...storage.store.provenance import Record, Rows
 from ...storage.store.zarr_groups import read_measured, stored_fingerprint, write_measured
 from ...tasks.drone.settings import Flight
@@ -62,10 +62,8 @@ def measure_step(
 
     voltages, measured = _retried(read_and_measure, config)
     whole = spectra if config.keep_spectra == "all" and not record.flight else None
-    try:
+    with storing(group):
         _retried(lambda: write_measured(group, measured, record.measured, whole), config)
-    except OSError as error:
-        raise unwritable(group, error) from error
 
 
 def solve_step(

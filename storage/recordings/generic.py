@@ -1,5 +1,7 @@
 """The generic form: a Zarr store that holds `tasks.signal.voltages` in its labelled form."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
@@ -26,7 +28,7 @@ def is_zarr(path: Path) -> bool:
 
 def open_generic(path: Path) -> xr.Dataset:
     """The store's voltages as lazy float32, antennas in order of station and id."""
-    try:
+    with _explained():
         stored = xr.open_dataset(
             path,
             engine="zarr",
@@ -49,8 +51,6 @@ def open_generic(path: Path) -> xr.Dataset:
             full_scale=float(voltages.attrs["full_scale"]),
             notes=notes,
         )
-    except Exception as error:
-        raise _explained(error) from error
 
 
 def time_ns(text: str) -> int:
@@ -72,10 +72,8 @@ class _ZarrSamples:
     order: np.ndarray
 
     def __call__(self, rows: np.ndarray, start: int, stop: int) -> np.ndarray:
-        try:
+        with _explained(f"{self.path}: "):
             part = self.voltage.isel(antenna=self.order[rows], sample=slice(start, stop)).load()
-        except Exception as error:
-            raise _explained(error, f"{self.path}: ") from error
         samples = part.transpose("antenna", "sample").values.astype(np.float32, order="C")
         samples[np.isinf(samples)] = np.nan
         return samples
@@ -124,12 +122,15 @@ def _check_size(stored: xr.Dataset) -> None:
             raise InputError(f"has chunks of {printable(name)} above {MAX_CHUNK_BYTES} bytes")
 
 
-def _explained(error: Exception, prefix: str = "") -> Exception:
+@contextmanager
+def _explained(prefix: str = "") -> Iterator[None]:
     """Zarr and its codecs raise errors of every kind on a damaged store."""
-    if isinstance(error, InputError):
-        return InputError(f"{prefix}{error}")
-    if isinstance(error, OSError) and error.errno:
-        return OSError(error.errno, error.strerror, error.filename)
-    return InputError(
-        f"{prefix}is a damaged Zarr store: {type(error).__name__}: {printable(error, 200)}"
-    )
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{prefix}{error}") from error
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno:
+            raise
+        cause = f"{type(error).__name__}: {printable(error, 200)}"
+        raise InputError(f"{prefix}is a damaged Zarr store: {cause}") from error

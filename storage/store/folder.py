@@ -20,7 +20,7 @@ from ...tasks.errors import ConfigError, StoreError
 from ...tasks.monitoring.history import pair_history
 from ...tasks.tables import SCHEMAS
 from ..archive.listing import STORE_MARKER
-from .parquet_tables import TableFolder, unwritable, write_bytes
+from .parquet_tables import TableFolder, storing, write_bytes
 from .zarr_groups import read_measured, stored_fingerprint
 
 FORMAT_VERSION = 1
@@ -134,11 +134,9 @@ def writing(path: Path) -> Iterator[Store]:
         Store(path)
     elif path.exists() and (path.is_file() or any(p.name[0] != "." for p in path.iterdir())):
         raise ConfigError(f"{path}: is neither a store nor an empty folder; name a new folder")
-    try:
+    with storing(path):
         path.mkdir(parents=True, exist_ok=True)
         lock = (path / ".lock").open("a+b", buffering=0)
-    except OSError as error:
-        raise unwritable(path, error) from error
     with lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -147,12 +145,10 @@ def writing(path: Path) -> Iterator[Store]:
             raise StoreError(
                 f"{path}: is being written by {holder or 'another run'}; wait until that has ended"
             ) from None
-        try:
+        with storing(path):
             lock.truncate(0)
             lock.write(f"process {os.getpid()} on {socket.gethostname()}".encode())
             store = _prepare(path)
-        except OSError as error:
-            raise unwritable(path, error) from error
         yield store
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -38,23 +39,18 @@ class TableFolder:
         """The rows of some parts or of all. `selection` goes to `pyarrow.dataset`."""
         paths = map(self._path, self.parts() if parts is None else parts)
         files = [str(path) for path in paths if path.exists()]
-        try:
+        with self._reading():
             return ds.dataset(files, self.schema, "parquet").to_table(**selection)
-        except (pa.ArrowInvalid, OSError) as error:
-            raise self._unreadable(error) from None
 
     def pieces(self) -> Iterator[pd.DataFrame]:
         """All rows, a few MB at a time, with text as categories: years of labels fit in memory."""
         text = [
             field.name for field in self.schema if field.type in (pa.string(), pa.large_string())
         ]
-        try:
-            for part in self.parts():
-                with pq.ParquetFile(self._path(part), read_dictionary=text) as file:
-                    for batch in file.iter_batches(2**17, use_threads=False):
-                        yield batch.to_pandas(ignore_metadata=True)
-        except (pa.ArrowInvalid, OSError) as error:
-            raise self._unreadable(error) from None
+        for part in self.parts():
+            with self._reading(), pq.ParquetFile(self._path(part), read_dictionary=text) as file:
+                for batch in file.iter_batches(2**17, use_threads=False):
+                    yield batch.to_pandas(ignore_metadata=True)
 
     def write(self, part: str, rows: pa.Table) -> None:
         if rows.num_rows:
@@ -69,11 +65,15 @@ class TableFolder:
         joined = pa.concat_tables([self.schema.empty_table(), *rows])
         self.write(part, joined.sort_by("event"))
 
-    def _unreadable(self, error: Exception) -> StoreError:
-        return StoreError(
-            f"{self.folder}: a file cannot be read ({error}); "
-            "delete it, and run those days again with --force"
-        )
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (pa.ArrowInvalid, OSError) as error:
+            raise StoreError(
+                f"{self.folder}: a file cannot be read ({error}); "
+                "delete it, and run those days again with --force"
+            ) from None
 
     def _path(self, part: str) -> Path:
         return self.folder / f"{part}.parquet"
@@ -100,19 +100,24 @@ def write_parquet(path: Path, rows: pa.Table) -> None:
 def write_bytes(path: Path, content: bytes) -> None:
     """A reader sees the old file or the new one, whenever the writer or the machine dies."""
     aside = path.with_name(f".writing-{path.name}")
+    with storing(path):
+        try:
+            with aside.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            aside.replace(path)
+        finally:
+            aside.unlink(missing_ok=True)
+
+
+@contextmanager
+def storing(path: Path) -> Iterator[None]:
+    """Blame an I/O error on the store, which stops the run, and not on an event."""
     try:
-        with aside.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        aside.replace(path)
+        yield
     except OSError as error:
-        aside.unlink(missing_ok=True)
-        raise unwritable(path, error) from error
-
-
-def unwritable(path: Path, error: OSError) -> StoreError:
-    return StoreError(
-        f"{path}: cannot be written: {error.strerror or error}; "
-        "mend that and run again, which goes on from here"
-    )
+        raise StoreError(
+            f"{path}: cannot be written: {error.strerror or error}; "
+            "mend that and run again, which goes on from here"
+        ) from error

@@ -10,7 +10,7 @@ from ..archive.survey import Survey
 from ..recordings.source import Source
 from ..settings.input import InputSettings
 from .fingerprints import digest, signature
-from .parquet_tables import unwritable, write_bytes
+from .parquet_tables import storing, write_bytes
 
 
 class SurveyCache:
@@ -38,11 +38,8 @@ class SurveyCache:
         kept = {s.path: (self._state(s), _lean(s)) for s in surveys if s.kind != "refused"}
         self._known |= kept
         self._lines += len(kept)
-        try:
-            with self._path.open("ab") as file:
-                file.write(b"".join(_line(*entry) for entry in kept.values()))
-        except OSError as error:
-            raise unwritable(self._path, error) from error
+        with storing(self._path), self._path.open("ab") as file:
+            file.write(b"".join(_line(*entry) for entry in kept.values()))
 
     def compact(self, present: list[Source]) -> None:
         """Forget what is gone or outdated, once that is half of all lines."""

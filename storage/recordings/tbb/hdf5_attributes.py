@@ -23,11 +23,7 @@ class Attributes:
 
     def numbers(self, name: str) -> np.ndarray:
         """All values as flat float64, which is exact to 2**53. Empty if absent or not numbers."""
-        attribute = self._open(name) or self._open(f"{name}_VALUE")
-        count = _count(attribute)
-        if attribute is None or not count:
-            return np.empty(0)
-        stored = attribute.get_type()
+        attribute, stored, count = self._open(name, f"{name}_VALUE")
         if isinstance(stored, h5t.TypeArrayID):
             values = np.empty(_bounded(count * prod(stored.get_array_dims())))
             attribute.read(values, h5t.array_create(h5t.NATIVE_DOUBLE, stored.get_array_dims()))
@@ -49,11 +45,7 @@ class Attributes:
 
     def text(self, name: str) -> str:
         """The first string, without the spaces around it, or ""."""
-        attribute = self._open(name)
-        count = _count(attribute)
-        if attribute is None or not count:
-            return ""
-        stored = attribute.get_type()
+        attribute, stored, count = self._open(name)
         if not isinstance(stored, h5t.TypeStringID):
             return ""
         if stored.is_variable_str():
@@ -77,13 +69,14 @@ class Attributes:
         with np.errstate(over="ignore", invalid="ignore"):
             return values * factor
 
-    def _open(self, name: str) -> h5a.AttrID | None:
-        key = name.encode()
-        return h5a.open(self._owner, key) if h5a.exists(self._owner, key) else None
-
-
-def _count(attribute: h5a.AttrID | None) -> int:
-    return 0 if attribute is None else _bounded(attribute.get_space().get_simple_extent_npoints())
+    def _open(self, *names: str) -> tuple[h5a.AttrID, h5t.TypeID, int]:
+        """The first that exists, its type and its number of values. Without values, no type."""
+        for key in map(str.encode, names):
+            if h5a.exists(self._owner, key):
+                attribute = h5a.open(self._owner, key)
+                count = _bounded(attribute.get_space().get_simple_extent_npoints())
+                return attribute, attribute.get_type() if count else None, count
+        return None, None, 0
 
 
 def _bounded(count: int) -> int:

@@ -17,7 +17,9 @@ RCU_10, RCU_11 = (f"cs011-frames/rw_20110719_110541_{number}.dat" for number in 
 
 def test_every_file_is_read_or_refused_by_name(data):
     surveys = survey_all([data], InputSettings())
-    assert {each.path.path for each in surveys} == {path for path in data.rglob("*") if path.is_file()}
+    assert {each.path.path for each in surveys} == {
+        path for path in data.rglob("*") if path.is_file()
+    }
     expected = {
         ("cs011-frames", ".dat"): ("recording", "tbb-frames"),
         ("lopes", ".event"): ("recording", "lopes"),
@@ -28,12 +30,12 @@ def test_every_file_is_read_or_refused_by_name(data):
         ("subband-frames", ".dat"): ("refused", "holds TBB frames in subband mode"),
     }
     for each in surveys:
-        key = each.path.parent.name, each.path.suffix
+        key = each.path.path.parent.name, each.path.path.suffix
         kind, what = expected.get(key, ("stray", "is not a recording"))
         assert each.kind == kind, each.path
         if kind == "recording":
             assert each.format == what
-            assert (read(each.path)["voltage"].std("sample") > 1).all()
+            assert (read(each.path.path)["voltage"].std("sample") > 1).all()
         else:
             assert each.reason.startswith(f"{each.path.name}: {what}")
 
