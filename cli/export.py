@@ -7,7 +7,7 @@ from pathlib import Path
 from .common import add_selection, add_store, count
 
 _OPTIONS = {
-    "h5parm": ("since", "until", "stations", "trust_unresolved"),
+    "h5parm": ("since", "until", "stations", "daily", "antenna_set", "trust_unresolved"),
     "lolim": ("event", "day", "antenna_set", "trust_unresolved"),
     "flags": ("event", "length"),
 }
@@ -25,9 +25,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add("--output", type=Path, required=True, metavar="FILE", help="is never overwritten")
     add_selection(parser)
+    add(
+        "--daily",
+        action="store_true",
+        help="h5parm: a value for each day, as DP3 should get it, in place of one for each event",
+    )
     add("--event", metavar="ID", help="lolim, flags: the event")
-    add("--day", metavar="DAY", help="lolim: the median of this day's events")
-    add("--antenna-set", metavar="NAME", help="lolim: which, if the day has several")
+    add("--day", metavar="DAY", help="lolim: the mean of this day's events")
+    add("--antenna-set", metavar="NAME", help="h5parm, lolim: only events with this antenna set")
     add("--length", type=count, metavar="N", help="flags: samples in the transform (65536)")
     add(
         "--trust-unresolved",

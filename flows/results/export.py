@@ -6,13 +6,21 @@ from pathlib import Path
 import xarray as xr
 
 from ...storage.aside import written_aside
+from ...storage.exports.clock_grid import LONGEST_BRIDGE_DAYS
 from ...storage.exports.flags import write_flags
 from ...storage.exports.h5parm import write_h5parm
 from ...storage.exports.lolim import write_lolim
-from ...storage.exports.selection import Results, name_of, one_event, solved_events, solved_rows
+from ...storage.exports.selection import (
+    Results,
+    clock_rows,
+    name_of,
+    one_event,
+    solved_events,
+    solved_rows,
+)
 from ...storage.exports.totals import totals
 from ...storage.lofar import canonical_antenna_set
-from ...storage.store.folder import Day, Store
+from ...storage.store.folder import Day, Store, day_range
 from ...tasks.errors import InputError
 from ...tasks.rfi.cleaning import TRANSFORM_LENGTH
 from ...tasks.signal.correction import correct
@@ -29,19 +37,20 @@ def export_h5parm(
     until: Day = None,
     stations: Sequence[str] = (),
     trust_unresolved: bool = False,
+    daily: bool = False,
+    antenna_set: str | None = None,
 ) -> list[str]:
-    """Write each event's `offset_ns` as an H5parm clock: in seconds, and positive if late.
+    """Write the stations' `offset_ns` as an H5parm clock: in seconds, and positive if late.
 
-    An offset that is not resolved has weight 0, unless it is trusted. Returns what was marked.
+    `daily` gives a value for each day, which is what DP3 should get; otherwise there is one for
+    each event. An offset that is not resolved has weight 0, unless it is trusted. Returns the known
+    offsets that the clocks rest on, and every gap.
     """
-    store = _opened(store)
-    clocks = store.table("station_clocks", since=since, until=until)
-    if clocks.empty:
-        days = " in those days" if since or until else ""
-        raise InputError(f"{store.path}: has no clock offsets{days}; see the table events")
+    days, margin = day_range(since, until), LONGEST_BRIDGE_DAYS if daily else 0
+    clocks = clock_rows(_opened(store), since, until, margin, _canonical(antenna_set))
     names = [stations] if isinstance(stations, str) else list(stations)
     with written_aside([Path(output)], overwrite=False) as (aside,):
-        return write_h5parm(aside, clocks, names, trust_unresolved)
+        return write_h5parm(aside, clocks, names, trust_unresolved, days if daily else None)
 
 
 def export_lolim(
@@ -53,13 +62,12 @@ def export_lolim(
     antenna_set: str | None = None,
     trust_unresolved: bool = False,
 ) -> list[str]:
-    """Write the calibration of an event, or the median of a day, as a file for LOFAR-LIM.
+    """Write the calibration of an event, or the mean of a day, as a file for LOFAR-LIM.
 
     Dipoles without a sound delay are listed as bad, and so are those of a station whose clock is
     not resolved, unless that is trusted. Returns what was marked.
     """
-    antenna_set = antenna_set and (canonical_antenna_set(antenna_set) or antenna_set)
-    calibration = totals(solved_rows(_opened(store), event, day, antenna_set))
+    calibration = totals(solved_rows(_opened(store), event, day, _canonical(antenna_set)))
     with written_aside([Path(output)], overwrite=False) as (aside,):
         return write_lolim(aside, calibration, trust_unresolved)
 
@@ -98,7 +106,7 @@ def apply_calibration(
     """The voltages on one time axis: without cable delays, clock offsets and reversed polarities.
 
     `results` is a store, or what `calibrate` returned. The calibration is that of `event`, or the
-    median of `day`; by default that of the voltages' own event, or else of their day. Geometry
+    mean of `day`; by default that of the voltages' own event, or else of their day. Geometry
     stays in. The coordinate `calibration_status` is `ok` or `repaired` for a dipole that can be
     trusted, and `applied_delay_ns` is what was taken out. Samples are computed when they are read.
     In place of voltages it takes the files of one event, and the `config` to read them with.
@@ -119,6 +127,10 @@ def apply_calibration(
             f"which reach {top_mhz:g} MHz; name an event of that band"
         )
     return correct(voltages, totals(rows))
+
+
+def _canonical(antenna_set: str | None) -> str | None:
+    return antenna_set and (canonical_antenna_set(antenna_set) or antenna_set)
 
 
 def _opened(store: Store | str | Path) -> Store:

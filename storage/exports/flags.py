@@ -30,6 +30,8 @@ def write_flags(path: Path, measured: xr.Dataset, length: int) -> list[str]:
         }
         if status != "ok":
             notes.append(f"{group} has no flags: {reason}")
+    if notes:
+        notes.append("dirty_channels is null there; test for that, as spectrum[None] is all of it")
     content = {
         **{name: measured.attrs[name] for name in ("event", "sample_rate_mhz", "nyquist_zone")},
         "length": length,
@@ -41,9 +43,11 @@ def write_flags(path: Path, measured: xr.Dataset, length: int) -> list[str]:
 
 def _station(measured: xr.Dataset, name: str, polarizations: dict[str, Any]) -> dict[str, Any]:
     """NuRadioReco removes from every dipole what is flagged in either polarization."""
-    each = [own["dirty_channels"] for own in polarizations.values()]
+    each = [found["dirty_channels"] for found in polarizations.values()]
     labels = (measured[label].values for label in ("antenna", "station", "fault"))
+    own = measured["station"].values == name
     return {
+        "antenna_set": measured["antenna_set"].values[own][0],
         "dirty_channels": None if None in each else sorted(set().union(*each)),
         "faulty_dipoles": {d: f for d, s, f in zip(*labels, strict=True) if f and s == name},
         "polarizations": polarizations,

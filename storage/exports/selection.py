@@ -51,6 +51,29 @@ def solved_rows(results: Results, event: str | None, day: Day, antenna_set: str 
     return _of_one_set(of_events(tables, ids), antenna_set, f"{name_of(results)}: {event or day}")
 
 
+def clock_rows(
+    store: Store, since: Day, until: Day, margin_days: int, antenna_set: str | None
+) -> pd.DataFrame:
+    """The rows of `station_clocks` in some days, and in a margin around them."""
+    first, last = day_range(since, until)
+    margin = pd.Timedelta(days=margin_days)
+    clocks = store.table(
+        "station_clocks",
+        since=pd.Timestamp(first) - margin if since else None,
+        until=pd.Timestamp(last) + margin if until else None,
+    )
+    days = " in those days" if since or until else ""
+    if antenna_set is not None:
+        days += f" with the antenna set {printable(antenna_set)}"
+        at_reference = clocks[clocks["station"] == clocks["reference"]]
+        events = at_reference["event"][at_reference["antenna_set"].fillna("") == antenna_set]
+        clocks = clocks[clocks["event"].isin(events)]
+    times = clocks["time"]
+    if clocks.empty or f"{times.max():%F}" < first or last < f"{times.min():%F}":
+        raise InputError(f"{store.path}: has no clock offsets{days}; see the table events")
+    return clocks
+
+
 def name_of(results: Results) -> str:
     return str(results.path) if isinstance(results, Store) else "the result of calibrate"
 

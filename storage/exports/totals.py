@@ -4,10 +4,12 @@ A signal in the file of dipole j, in station s and polarization p, is late by
 
     (calibration_delay_j + delay_j + offset_sp - offset_s) + (offset_s - known_offset_s)
 
-The first bracket is the dipole's total and the second the station's. A day takes medians.
+The first bracket is the dipole's total and the second the station's. A day takes the mean of its
+events, weighted by their errors.
 """
 
-import numpy as np
+from typing import TypeVar
+
 import pandas as pd
 
 from ...tasks.signal.correction import Calibration
@@ -18,13 +20,18 @@ from .selection import of_events
 # Events further than this, plus three errors, from their median do not share a value. The paper's
 # antennas stayed within 0.5 ns for years, and a slip is 5 ns.
 _AGREE_NS = 1.0
+_LEAST_ERROR_NS = 1e-3  # the reference station has none
 _REPAIRED = ("sample_slip", "reversed_polarity")
 _WIRING = ("reversed_polarity", "swapped_polarizations")
+
+Values = TypeVar("Values", pd.Series, pd.DataFrame)
 
 
 def totals(tables: Tables) -> Calibration:
     """The calibration that the rows of some events have in common."""
-    clocks, reference = against_one_reference(tables["station_clocks"])
+    clocks = vetted(tables["station_clocks"])
+    reference = commonest_reference(clocks)
+    clocks = clocks[clocks["reference"] == reference]
     # Against another reference, even the delay between a station's X and Y has another zero.
     tables = of_events(tables, list(clocks["event"].unique()))
     heard = tables["rfi_summary"][["event", "station"]].drop_duplicates()
@@ -34,16 +41,20 @@ def totals(tables: Tables) -> Calibration:
     return Calibration(dipoles, stations, reference, sorted(set(heard["event"])))
 
 
-def against_one_reference(clocks: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """The rows of `station_clocks` that have the commonest reference, and its name."""
-    at_reference = clocks["station"] == clocks["reference"]
-    reference = clocks["reference"][at_reference].mode().iloc[0]
-    # Its zero is exact, whether or not another station is tied to it.
-    resolved = clocks["resolved"].fillna(False) | at_reference
+def commonest_reference(clocks: pd.DataFrame) -> str:
+    return clocks["reference"][clocks["station"] == clocks["reference"]].mode().iloc[0]
+
+
+def vetted(clocks: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `station_clocks`, without an offset where it is a `misfit`."""
+    # The reference's zero is exact, whether or not another station is tied to it.
+    resolved = clocks["resolved"].fillna(False) | (clocks["station"] == clocks["reference"])
+    resolved = resolved.astype(bool)
     # Without odds no number of periods fits, so the offset is not even a candidate.
-    offset_ns = clocks["offset_ns"].where(resolved | clocks["odds"].notna())
-    clocks = clocks.assign(resolved=resolved, offset_ns=offset_ns)
-    return clocks[clocks["reference"] == reference], reference
+    misfit = ~resolved & clocks["odds"].isna() & clocks["offset_ns"].notna()
+    return clocks.assign(
+        resolved=resolved, misfit=misfit, offset_ns=clocks["offset_ns"].mask(misfit)
+    )
 
 
 def _dipoles(
@@ -55,16 +66,15 @@ def _dipoles(
     own_ns = rows["offset_x_ns"].where(x, rows["offset_y_ns"].where(y))
     total_ns = rows["calibration_delay_ns"].fillna(0) + rows["delay_ns"]
     total_ns += (own_ns - rows["offset_ns"]).fillna(0)
-    by_dipole = total_ns.groupby(rows["dipole"])
-    apart = _disagree(total_ns - by_dipole.transform("median"), rows["error_ns"])
+    common = _common(total_ns, rows, [rows["dipole"]])
 
     dipoles = pd.concat([delays, faults]).groupby("dipole")[["station"]].first()
-    dipoles["delay_ns"] = by_dipole.median()
+    dipoles["delay_ns"] = common["delay_ns"]
     counts = faults.groupby(["dipole", "fault"]).size().sort_values().reset_index(name="events")
     share = counts["events"] / events[dipoles["station"][counts["dipole"]]].to_numpy()
     fault = counts[share >= 0.5].groupby("dipole")["fault"].last().reindex(dipoles.index)
     rewired = counts["dipole"][counts["fault"].isin(_WIRING) & (share < 1)]
-    unstable = dipoles.index.isin([*rows["dipole"][apart], *rewired])
+    unstable = dipoles.index.isin([*common.index[common["unstable"]], *rewired])
     status = fault.mask(fault.isin(_REPAIRED), "repaired").fillna("ok").mask(unstable, "unstable")
     unmeasured = dipoles["delay_ns"].isna() & status.isin(["ok", "repaired"])
     return dipoles.assign(
@@ -79,26 +89,45 @@ def _stations(clocks: pd.DataFrame, reference: str) -> pd.DataFrame:
     # Each edition of the known offsets has its own zero point, so all go to one.
     known_ns += zero_ns.median() - clocks["event"].map(zero_ns)
     clocks = clocks.assign(delay_ns=clocks["offset_ns"] - known_ns)
-    rows = {name: _station(own) for name, own in clocks.groupby("station")}
-    return pd.DataFrame.from_dict(rows, orient="index")
+    recorded_ns = clocks["known_offset_ns"].where(clocks["clock_source"] == "file")
+    stations = recorded_ns.groupby(clocks["station"]).median().to_frame("recorded_offset_ns")
+    return stations.join(common_clocks(clocks, ["station"]))
 
 
-def _station(clocks: pd.DataFrame) -> dict[str, object]:
-    recorded = clocks["known_offset_ns"][clocks["clock_source"] == "file"]
-    row = {"recorded_offset_ns": recorded.median() if len(recorded) else np.nan}
+def common_clocks(clocks: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """By `keys`, the `delay_ns` that the rows share, with `error_ns`, `period_ns` and `status`."""
     timed = clocks[clocks["delay_ns"].notna()]
-    if timed.empty:
-        return row | {"delay_ns": np.nan, "period_ns": np.nan, "status": "no_clock"}
-    late_ns, resolved = timed["delay_ns"].to_numpy(), timed["resolved"].to_numpy(bool)
-    anchor_ns = np.median(late_ns[resolved]) if resolved.any() else late_ns[0]
-    nearest_ns = anchor_ns + wrap(late_ns - anchor_ns, timed["period_ns"].to_numpy())
-    late_ns = np.where(resolved, late_ns, nearest_ns)
-    status = "ok" if resolved.any() else "unresolved"
-    if _disagree(late_ns - np.median(late_ns), timed["error_ns"]).any():
-        status = "unstable_clock"
-    period_ns = timed["period_ns"].iloc[0]
-    return row | {"delay_ns": np.median(late_ns), "period_ns": period_ns, "status": status}
+    groups = [timed[key] for key in keys]
+    late_ns, resolved = timed["delay_ns"], timed["resolved"].astype(bool)
+    anchor_ns = late_ns.where(resolved).groupby(groups).transform("median")
+    anchor_ns = anchor_ns.fillna(late_ns.groupby(groups).transform("first"))
+    late_ns = late_ns.where(resolved, anchor_ns + wrap(late_ns - anchor_ns, timed["period_ns"]))
+    common = _common(late_ns, timed, groups)
+    status = resolved.groupby(groups).any().map({True: "ok", False: "unresolved"})
+    return common.assign(
+        period_ns=timed["period_ns"].groupby(groups).first(),
+        status=status.mask(common["unstable"], "unstable_clock"),
+    )
 
 
-def _disagree(deviation_ns: pd.Series | np.ndarray, error_ns: pd.Series) -> pd.Series:
-    return _AGREE_NS + 3 * error_ns < abs(deviation_ns)
+def _common(late_ns: pd.Series, rows: pd.DataFrame, groups: list[pd.Series]) -> pd.DataFrame:
+    """Of each group the weighted mean, or the median if its events are `unstable`."""
+    # What the beacons share says how far to trust an event, but it cancels between two events.
+    total_ns = rows.get("total_error_ns", rows["error_ns"]).fillna(rows["error_ns"])
+    weight = total_ns.fillna(_AGREE_NS).clip(lower=_LEAST_ERROR_NS) ** -2
+    weight = weight.where(late_ns.notna())
+    mean_ns = (weight * late_ns).groupby(groups).sum(min_count=1) / weight.groupby(groups).sum()
+    each = late_ns.groupby(groups)
+    unstable = disagree(late_ns - each.transform("median"), rows["error_ns"]).groupby(groups).any()
+    return pd.DataFrame(
+        {
+            "delay_ns": mean_ns.mask(unstable, each.median()),
+            "error_ns": rows["error_ns"].groupby(groups).min().fillna(0),
+            "unstable": unstable,
+        }
+    )
+
+
+def disagree(deviation_ns: Values, error_ns: Values | float) -> Values:
+    """Where a difference is too large for two values to be the same. Never where it is NaN."""
+    return abs(deviation_ns) > _AGREE_NS + 3 * error_ns

@@ -47,4 +47,4 @@ def test_a_search_that_failed_is_not_a_clean_band(planted, tmp_path):
     station = json.loads((tmp_path / "flags.json").read_text())["stations"]["CS003"]
     assert station["dirty_channels"] is station["polarizations"]["X"]["dirty_channels"] is None
     assert station["polarizations"]["X"]["status"] == "broadband"
-    assert len(notes) == 6
+    assert len(notes) == 7 and "is null there" in notes[-1]

@@ -1,5 +1,6 @@
 """LoSoTo reads the clocks."""
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -83,8 +84,11 @@ def test_what_is_not_known_has_no_weight(planted, tmp_path):
     # Without CS002 the event has another zero.
     assert clocks.loc["2014-05-15"].isna().all(axis=None)
     assert weights.loc["2014-05-15"].values.tolist() == [[0, 0, 0]]
-    assert planted.ids["no CS002"] in notes[1]
-    assert "weight 0: CS003, CS004" in notes[2]
+    said = "\n".join(notes)
+    assert "reference station is missing: CS004LBA in 1 of 8 events (2014-05-15T08:00:00)" in said
+    assert "gap, known only modulo a period: CS003LBA in 1 of 8 events (2014-05-14T08" in said
+    assert "gap, no number of periods fits: CS003LBA in 1 of 8 events (2014-05-18T08" in said
+    assert "export --daily has fewer" in said
 
 
 def test_trust_covers_open_periods_but_not_a_clock_that_is_far_off(planted, tmp_path):
@@ -94,6 +98,47 @@ def test_trust_covers_open_periods_but_not_a_clock_that_is_far_off(planted, tmp_
     assert weights.loc["2014-05-14"].item() == 1
     assert weights.loc["2014-05-18"].tolist() == [0, 1]
     assert np.isnan(clocks.loc["2014-05-18"].iloc[0])
+
+
+def test_the_command_gives_a_value_for_each_day_and_says_what_is_left(planted, tmp_path, capsys):
+    export = ["export", str(planted.store.path), "--format=h5parm", "--daily"]
+    assert main([*export, f"--output={tmp_path}/a.h5"]) == 0
+    said = capsys.readouterr().out
+    clocks, weights = read(tmp_path / "a.h5")
+    assert list(clocks.index) == list(pd.date_range("2014-05-13T12:00Z", "2014-05-18T12:00Z"))
+    # One beacon, no reference and a burst lie between two days that agree.
+    assert clocks["CS004LBA"].values[:5] == pytest.approx(-23.2, abs=0.5)
+    assert weights["CS004LBA"].iloc[:5].all()
+    assert "which agree: CS002LBA (2014-05-15 to 2014-05-16)" in said
+    # CS003 steps during 17 May.
+    assert weights["CS003LBA"].loc["2014-05-17"].item() == 0
+    assert "gap, the day's events disagree: CS003LBA (2014-05-17)" in said
+    assert f"no number of periods fits: CS003LBA in {planted.ids['outer']}" in said
+    assert "the antenna sets LBA_INNER, LBA_OUTER share their clocks" in said
+
+    one_day = "--since=2014-05-16", "--until=2014-05-16", "--antenna-set=lba_outer"
+    assert main([*export, *one_day, f"--output={tmp_path}/b"]) == 0
+    said = capsys.readouterr().out
+    assert "only if its name holds .h5" in said and "LBA_INNER" not in said
+    (day,), _ = (frame["CS004LBA"] for frame in read(tmp_path / "b"))
+    assert day == pytest.approx(-23.2, abs=0.5)
+
+
+def test_the_known_offsets_are_recorded_and_said(planted, tmp_path):
+    path = tmp_path / "a.h5"
+    notes = export_h5parm(planted.store, path, until="2014-05-13", stations=["CS003"], daily=True)
+    voltages = planted.events["first"].voltages
+    offsets_ns = voltages["clock_offset_ns"].sel(antenna=["002000000", "003000000"]).values
+    with h5py.File(path) as file:
+        known = file["sol000/known_offsets"][:]
+    assert known["ant"].tolist() == [b"CS002LBA", b"CS003LBA"]
+    assert known["offset"] * 1e9 == pytest.approx(offsets_ns, abs=1e-3)
+    assert set(known["source"]) == {b"file"}
+    assert (known["last"] - known["first"]).tolist() == pytest.approx([12 * 3600] * 2, abs=1e-3)
+    line = f"  CS003LBA: {offsets_ns[1]:.3f} ns from the recordings (LBA_OUTER, 2014-05-13)"
+    assert line in notes
+    with h5parm(str(path)) as file:
+        assert line in file.getSolset("sol000").getSoltab("clock000").getHistory()
 
 
 def clock_rows(stations, antenna_set):
