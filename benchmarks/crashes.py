@@ -33,7 +33,12 @@ from distributed import LocalCluster
 from steadyphase import Store, StoreError, run_campaign
 from steadyphase.cli import main
 from steadyphase.flows.campaign.announce import RunSummary
-from steadyphase.flows.runtime.prefect_setup import PREFECT_API_URL, server, temporary_settings
+from steadyphase.flows.runtime.prefect_setup import (
+    PREFECT_API_AUTH_STRING,
+    PREFECT_API_URL,
+    server,
+    temporary_settings,
+)
 from steadyphase.simulation import (
     SMILDE,
     Breakdown,
@@ -89,7 +94,8 @@ class Trials:
         return shutil.copytree(self.folder / like, store) if like else store
 
     def start(self, store: Path, how: Start) -> multiprocessing.process.BaseProcess:
-        api = "" if how == "own server" else PREFECT_API_URL.value()
+        ours = () if how == "own server" else (PREFECT_API_URL, PREFECT_API_AUTH_STRING)
+        api = {setting.name: setting.value() for setting in ours if setting.value()}
         process = FORKS.Process(target=be_the_run, args=(self.folder, store, api, how == "forked"))
         process.start()
         return process
@@ -142,7 +148,7 @@ def simulate(folder: Path) -> None:
     flight.write_track(folder / "track.csv")
 
 
-def be_the_run(folder: Path, store: Path, api: str, forked: bool) -> None:
+def be_the_run(folder: Path, store: Path, api: dict[str, str], forked: bool) -> None:
     """Become `steadyphase run`, in a process group of its own like a job of a shell."""
     os.setsid()
     os.chdir(folder)
@@ -152,10 +158,10 @@ def be_the_run(folder: Path, store: Path, api: str, forked: bool) -> None:
         os.dup2(log.fileno(), 2)
     call = ["run", "archive", "--store", str(store), "--config", "config.toml", "--workers", "2"]
     if not forked:
-        environment = os.environ | ({"PREFECT_API_URL": api} if api else {})
+        environment = os.environ | api
         os.execve(sys.executable, [sys.executable, "-m", "steadyphase", *call], environment)
     dask.config.set({"distributed.worker.multiprocessing-method": "fork"})
-    with temporary_settings({PREFECT_API_URL: api}):
+    with temporary_settings({"PREFECT_API_URL": ""} | api):
         sys.exit(main(call))
 
 

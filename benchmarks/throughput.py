@@ -17,6 +17,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+import dask
 import h5py
 import numpy as np
 from targets import verdict
@@ -70,6 +71,10 @@ def measure(events: list[Path], store: Path) -> None:
     for path in raw:  # so that no contender finds more in the page cache than another
         path.read_bytes()
     with server(), connected(ClusterSettings(workers=2)) as client:
+        keys = client.security.get_tls_config_for_role("client")  # for the runs to get in
+        dask.config.set(
+            distributed__comm__tls__ca_file=keys["ca_file"], distributed__comm__tls__client=keys
+        )
 
         def campaign(archive: list[Path]) -> float:
             shutil.rmtree(store, ignore_errors=True)

@@ -39,7 +39,10 @@ def run(arguments: Namespace) -> int:
         show(campaign_status(arguments.store, arguments.archive, arguments.config, **selection))
         return 0
 
-    from ..flows.campaign.start import run_campaign
+    from ..flows.runtime.allocator import importing
+
+    with importing():
+        from ..flows.campaign.start import run_campaign
 
     summary = run_campaign(
         arguments.archive,

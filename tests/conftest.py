@@ -27,10 +27,13 @@ def data():
 
 @pytest.fixture(scope="session")
 def shared_server():
-    """The API of a Prefect server, for tests that are not about starting one."""
-    from steadyphase.flows.runtime.prefect_setup import _own_server
+    """The API of a Prefect server, for tests that are not about starting one.
 
-    with _own_server(lasting=False) as page:
+    New processes find its password in the profile, as they do that of `serve`.
+    """
+    from steadyphase.flows.runtime.prefect_setup import _own_server, lasting_password
+
+    with lasting_password() as password, _own_server(False, password) as page:
         yield f"{page}/api"
 
 

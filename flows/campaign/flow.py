@@ -51,7 +51,8 @@ def campaign(
     parts = [Path(part).absolute() for part in archive]
 
     with writing(Path(store)) as opened:
-        with Cluster(settings.cluster, say, _publish_link, performance_report) as cluster:
+        shared = opened.path / "cache"  # every worker sees the store
+        with Cluster(settings.cluster, say, _publish_link, performance_report, shared) as cluster:
             inventory = step(take_inventory)(parts, opened.path, settings, cluster)
             plan = step(make_plan)(inventory, settings, selection)
             check_plan(plan, say)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +19,10 @@ from ...tasks.errors import ConfigError
 from ...tasks.tables.frames import Tables
 from ..local.events import Paths, Settings, as_paths, events_in
 from ..local.flight import with_failures
-from ..runtime.cluster import check_cluster
-from ..runtime.prefect_setup import server
+from ..runtime.allocator import importing
+from ..runtime.cluster import check_cluster, prepare_scheduler
+from ..runtime.local import workers_prepared
 from .announce import RunSummary
-from .flow import campaign
 
 
 def run_campaign(
@@ -46,17 +47,29 @@ def run_campaign(
     day_range(since, until)
     if performance_report and not Path(performance_report).absolute().parent.is_dir():
         raise ConfigError(f"{performance_report}: its folder does not exist")
-    _, parameters = checked_campaign(archive, store, config, workers, scheduler)
-    with server():
-        return campaign(
-            **parameters,
-            since=str(since) if since else None,
-            until=str(until) if until else None,
-            stations=[stations] if isinstance(stations, str) else list(stations),
-            force=force,
-            performance_report=str(performance_report) if performance_report else None,
-            flights_only=flights_only,
-        )
+    settings, parameters = checked_campaign(archive, store, config, workers, scheduler)
+
+    def import_the_rest() -> None:
+        with importing():
+            import_module(".flow", __package__)
+            prepare_scheduler(settings.cluster)
+
+    # Workers, Prefect's server and the scheduler each take seconds to import, so they overlap.
+    with workers_prepared(settings.cluster, f"{__package__}.workers"):
+        with importing():
+            from ..runtime.prefect_setup import server
+        with server(meanwhile=import_the_rest):
+            from .flow import campaign
+
+            return campaign(
+                **parameters,
+                since=str(since) if since else None,
+                until=str(until) if until else None,
+                stations=[stations] if isinstance(stations, str) else list(stations),
+                force=force,
+                performance_report=str(performance_report) if performance_report else None,
+                flights_only=flights_only,
+            )
 
 
 def checked_campaign(

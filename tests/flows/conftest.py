@@ -36,10 +36,13 @@ def prefect_api(shared_server, monkeypatch):
     """This process and its children use one running Prefect server."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
-    from prefect.settings import temporary_settings
+    from prefect.settings import Settings, temporary_settings
 
     monkeypatch.setenv("PREFECT_API_URL", shared_server)
-    with temporary_settings({"PREFECT_API_URL": shared_server}):
+    password = Settings().api.auth_string
+    with temporary_settings(
+        {"PREFECT_API_URL": shared_server, "PREFECT_API_AUTH_STRING": password}
+    ):
         yield shared_server
         APILogWorker.drain_all()
         EventsWorker.drain_all()

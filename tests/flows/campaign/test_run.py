@@ -3,6 +3,7 @@
 import re
 from types import SimpleNamespace
 
+import httpx
 import pandas as pd
 import pytest
 import xarray as xr
@@ -18,19 +19,40 @@ def ran(data, tmp_path_factory):
     for name in ("cs011-frames", "lopes", "known-delays"):
         (folder / "archive" / name).symlink_to(data / name)
     arguments = "archive", "--store", "store", "--workers", 1, "--performance-report", "dask.html"
-    listening = set()
+    listening, answers = set(), set()
     with Command(folder / "log", "steadyphase", "run", *arguments) as run:
 
         def ended():
             listening.update(run.listening())
+            if not answers and "dashboard" in run.output:
+                answers.update(asked_without_password(run))
             return run.process.poll() is not None
 
         run.until(ended, pause_s=0.3)
         left = [" ".join(process.cmdline()) for process in run.alive()]
         assert run.end() == 0, run.output
     return SimpleNamespace(
-        folder=folder, output=run.output, listening=listening, left=left, family=run.family
+        folder=folder,
+        answers=answers,
+        output=run.output,
+        listening=listening,
+        left=left,
+        family=run.family,
     )
+
+
+def asked_without_password(run):
+    """The statuses with which the run's Prefect server answers a request for its flows."""
+    for process in run.alive():
+        if any("prefect_server" in word for word in process.cmdline()):
+            for own in process.net_connections():
+                if own.status == "LISTEN":
+                    url = f"http://127.0.0.1:{own.laddr.port}/api/flows/filter"
+                    yield httpx.post(url, trust_env=False, timeout=60).status_code
+
+
+def test_its_server_refuses_a_client_without_the_password(ran):
+    assert ran.answers == {401}
 
 
 def test_each_event_has_its_row_and_status(ran):

@@ -1,14 +1,20 @@
 """`steadyphase serve` with the server that it starts, on a schedule faster than any run."""
 
+import json
 import os
 import re
 import shutil
 import signal
+from contextlib import suppress
+from pathlib import Path
 from types import SimpleNamespace
 
 import httpx
+import psutil
 import pytest
 from running import Command
+from websockets.exceptions import WebSocketException
+from websockets.sync.client import connect
 
 from steadyphase import Store
 
@@ -36,23 +42,61 @@ def served(small, tmp_path_factory):
     home = str(folder / "prefect")  # which knows no run of another test
     with Command(folder / "log", "steadyphase", "serve", *arguments, PREFECT_HOME=home) as serve:
         (page,) = serve.until(lambda: re.findall(r"Prefect: (\S+)\n", serve.output))
-        with httpx.Client(base_url=page, trust_env=False, timeout=60) as http:
+        password = Path(*re.findall(r"password in (\S+)", serve.output)).read_text().strip()
+        owner = tuple(password.split(":"))
+        with httpx.Client(base_url=page, auth=owner, trust_env=False, timeout=60) as http:
 
             def read(kind, **body):
                 return http.post(f"/api/{kind}/filter", json=body).raise_for_status().json()
 
             serve.until(lambda: "dashboard" in serve.output)
-            seen = SimpleNamespace(folder=folder, listening=serve.listening())
+            seen = SimpleNamespace(folder=folder, listening=serve.listening(), password=password)
+            seen.commands, seen.holders = command_lines(serve), holders(folder, password)
+            seen.strangers = [
+                http.post("/api/deployments/filter", auth=auth).status_code
+                for auth in (None, (owner[0], "wrong"))
+            ]
+            seen.sockets = [socket_admits(page, token) for token in (None, "wrong", password)]
+            own = {"PREFECT_HOME": home, "PREFECT_API_URL": f"{page}/api", "COLUMNS": "200"}
+            with Command(folder / "ls", "prefect", "deployment", "ls", **own) as listing:
+                seen.listing = listing.end(), listing.output
             serve.until(lambda: re.search("Completed|Failed|Crashed", serve.output))
             seen.page = http.get("/", headers={"accept": "text/html"}, follow_redirects=True)
             seen.runs = read("flow_runs", sort="EXPECTED_START_TIME_ASC")
             seen.deployments, seen.artifacts = read("deployments"), read("artifacts")
+            seen.logs, seen.tasks = read("logs"), serve.until(lambda: read("task_runs"))
             under_way = {"state": {"type": {"any_": ["PENDING", "RUNNING"]}}}
             serve.until(lambda: read("flow_runs", flow_runs=under_way), pause_s=0.5)
         serve.alive()
         os.killpg(serve.process.pid, signal.SIGINT)
         seen.status, seen.output = serve.end(), serve.output
     return seen
+
+
+def command_lines(command):
+    words = []
+    for process in command.alive():
+        with suppress(psutil.Error):
+            words += process.cmdline()
+    return " ".join(words)
+
+
+def holders(folder, password):
+    """The permissions of each file that holds the password."""
+    found = {}
+    for path in folder.rglob("*"):
+        with suppress(IsADirectoryError, FileNotFoundError):
+            if password.encode() in path.read_bytes():
+                found[path.name] = path.stat().st_mode & 0o777
+    return found
+
+
+def socket_admits(page, token):
+    url = f"{page.replace('http', 'ws')}/api/events/out"
+    with suppress(WebSocketException), connect(url, subprotocols=["prefect"], proxy=None) as socket:
+        socket.send(json.dumps({"type": "auth", "token": token}))
+        return json.loads(socket.recv(60))["type"] == "auth_success"
+    return False
 
 
 def completed(served):
@@ -90,6 +134,29 @@ def test_flights_have_a_deployment_to_start_by_hand(served):
 def test_the_server_has_its_pages_on_loopback_only(served):
     assert "<title>Prefect" in served.page.text
     assert {address.ip for address in served.listening} == {"127.0.0.1"}
+
+
+def test_a_client_without_the_password_is_refused(served):
+    assert served.strangers == [401, 401]
+    assert served.sockets == [False, False, True]
+
+
+def test_the_owners_prefect_commands_need_no_set_up(served):
+    status, output = served.listing
+    assert status == 0, output
+    assert all(deployment["name"] in output for deployment in served.deployments)
+
+
+def test_a_run_gets_its_steps_and_its_log_through_to_the_server(served):
+    assert any(task["name"].startswith("take_inventory") for task in served.tasks)
+    assert any("Dask dashboard" in line["message"] for line in served.logs)
+
+
+def test_only_the_owner_can_read_the_password_and_it_ends_with_the_server(served):
+    assert served.holders == {"steadyphase-password": 0o600, "profiles.toml": 0o600}
+    assert "prefect_server" in served.commands
+    assert served.password not in served.commands + served.output
+    assert not holders(served.folder, served.password)
 
 
 def test_ctrl_c_ends_every_process(served):
