@@ -25,6 +25,7 @@ COMMANDS = (
     "status",
     "table",
     "report",
+    "dashboard",
     "export",
 )
 

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..storage.notes import listed
-from .selection import rows_of
+from .selection import expect_table, rows_of
 from .style import BLACK, BLUE, ORANGE, PALE, VERMILION, canvas, explain, legend, plain, remark
 
 _UPRIGHT_NAMES = 8  # more stations than this do not fit side by side
@@ -26,6 +26,7 @@ def plot_delays(
     """
     event, delays = rows_of(antenna_delays, "event", event)
     if station_clocks is not None:
+        expect_table(station_clocks, "offset_ns")
         station_clocks = station_clocks[station_clocks["event"] == event]
     title = f"Beacon, event {event}" if event else "Beacon"
     return _by_station(delays, station_clocks, ax, title, "events")
@@ -44,6 +45,7 @@ def plot_drone_residuals(
     """
     flight, delays = rows_of(drone_delays, "flight", flight)
     if drone_clocks is not None:
+        expect_table(drone_clocks, "offset_ns")
         drone_clocks = drone_clocks[drone_clocks["flight"] == flight]
     title = f"Drone, flight {flight}" if flight else "Drone"
     return _by_station(delays, drone_clocks, ax, title, "drone_events")

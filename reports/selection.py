@@ -4,11 +4,12 @@ import pandas as pd
 
 from ..storage.notes import listed
 from ..storage.store.folder import Day, day_range
-from ..tasks.errors import ConfigError
+from ..tasks.errors import ConfigError, expect
 
 
 def rows_of(table: pd.DataFrame, column: str, name: str | None) -> tuple[str, pd.DataFrame]:
     """The name and the rows of one event, say. Unnamed, it is that of the latest row."""
+    expect_table(table, column)
     if table.empty:
         return name or "", table
     if name is None:
@@ -21,6 +22,7 @@ def rows_of(table: pd.DataFrame, column: str, name: str | None) -> tuple[str, pd
 
 def days_of(table: pd.DataFrame, since: Day, until: Day) -> pd.DataFrame:
     """The rows of a daily table from `since` to `until`, both included, in order."""
+    expect_table(table, "day")
     first, last = day_range(since, until)
     if since:
         table = table[table["day"] >= pd.Timestamp(first, tz="UTC")]
@@ -49,3 +51,10 @@ def check_band(band_mhz: tuple[float, float] | None) -> tuple[float, float]:
     if not low < high:
         raise ConfigError(f"band_mhz is the lower end and then the upper; it is {band_mhz}")
     return low, high
+
+
+def expect_table(table: pd.DataFrame, column: str) -> None:
+    """Refuse a path, say, or another table, in words."""
+    expect(table, pd.DataFrame, "what is plotted", "a table, such as Store(path).table(name) gives")
+    if column not in table:
+        raise ConfigError(f"this plot needs a table with the column {column}; this one has none")

@@ -8,6 +8,7 @@ from scipy.ndimage import find_objects, label
 
 from ..storage.notes import listed
 from ..tasks.errors import ConfigError
+from ..tasks.rfi.lines import check_flags
 from .selection import check_band
 from .style import BLACK, BLUE, VERMILION, canvas, explain, legend, remark
 
@@ -74,6 +75,7 @@ def _begin(
     ax: Axes | None,
     y_label: str,
 ) -> tuple[xr.Dataset, Figure, Axes]:
+    check_flags(flags)
     groups, mhz = list(flags["group"].values), flags["channel"].values
     if group is not None and group not in groups:
         raise ConfigError(f"there is no group {group}; there are {listed(groups)}")

@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 
 from ..storage.notes import listed
 from ..tasks.errors import ConfigError
-from .selection import rows_of
+from .selection import expect_table, rows_of
 from .style import (
     BLACK,
     BLUE,
@@ -66,6 +66,7 @@ def plot_station(
     dipoles = dipoles.set_index("dipole")
     dipoles["left"] = dipoles["polarization"].isin(_LEFT)
     if antenna_faults is not None:
+        expect_table(antenna_faults, "fault")
         own = antenna_faults[antenna_faults["event"] == event]
         dipoles = _with_faults(dipoles, own[own["station"] == station].set_index("dipole")["fault"])
     placed = dipoles.dropna(subset=["east_m", "north_m"])

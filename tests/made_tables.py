@@ -2,9 +2,11 @@
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from steadyphase.storage.store.folder import tables_of, writing
+from steadyphase.storage.store.folder import event_path, tables_of, writing
 from steadyphase.storage.store.parquet_tables import to_arrow
+from steadyphase.storage.store.zarr_groups import write_measured
 from steadyphase.tasks.tables import join_tables, make_table
 
 START = pd.Timestamp("2011-06-01T00Z")
@@ -12,11 +14,11 @@ STEP_NS = 0.8
 EVENTS_A_DAY = 7
 
 
-def made_tables(stations=3, dipoles=4, days=90):
+def made_tables(stations=3, dipoles=4, days=90, start=START):
     """Every station but the first has a dipole that steps (1) and one that dies (2), the second
     station three days before the end. Clocks wander, day 5 is unstable, and day 9 is missing."""
     rng = np.random.default_rng(0)
-    every_day = pd.date_range(START, periods=days)
+    every_day = pd.date_range(start, periods=days)
     day = every_day.delete(9)
     parts = [_events(day), _occupancy(day, rng)]
     for number in range(2, stations + 2):
@@ -28,11 +30,32 @@ def made_tables(stations=3, dipoles=4, days=90):
 def made_store(path, tables):
     with writing(path) as store:
         for name, table in tables.items():
-            by_day = table["time"].dt.strftime("%Y-%m-%d") if "event" in table else None
-            parts = [("all", table)] if by_day is None else table.groupby(by_day.fillna("refused"))
+            parts = [("all", table)]
+            if "event" in table:
+                day = table["event"].str.extract(r"^(\d{4})(\d\d)(\d\d)T")
+                parts = table.groupby((day[0] + "-" + day[1] + "-" + day[2]).fillna("refused"))
             for part, rows in parts:
                 tables_of(store, name).write(part, to_arrow(name, rows))
+        for event, rows in _last_spectra(tables):
+            write_measured(event_path(store, event), _flags(rows), "made")
     return store
+
+
+def _last_spectra(tables):
+    lines = tables.get("rfi_lines", make_table("rfi_lines"))
+    return lines[lines["event"] == lines["event"].max()].groupby("event")
+
+
+def _flags(lines):
+    """A resonance at 58 MHz, with these lines on it."""
+    rng, mhz = np.random.default_rng(0), np.arange(4001) / 40
+    spectra = lines.groupby(lines["station"] + "/" + lines["polarization"])["frequency_mhz"]
+    flag = np.array([(abs(mhz[:, None] - own.values) < 0.03).any(axis=1) for _, own in spectra])
+    power = (1 + 30 / (1 + ((mhz - 58) / 6) ** 2)) * rng.normal(1, 0.02, flag.shape)
+    power += flag * 10 ** rng.uniform(1, 3, flag.shape)
+    dims = "group", "channel"
+    labels = {"group": list(spectra.groups), "channel": mhz}
+    return xr.Dataset({"power": (dims, power), "flag": (dims, flag)}, labels)
 
 
 def _station(number, dipoles, day, changed, rng):
@@ -50,6 +73,7 @@ def _station(number, dipoles, day, changed, rng):
         step = {"dipole": ids[1], "kind": "step", "size_ns": STEP_NS, "until": changed}
         step["detail"] = f"the delay stepped by {STEP_NS:+.2f} ns"
         death = {"dipole": ids[2], "kind": "fault", "until": day[-1], "detail": "dead: -35 dB"}
+        death["fault"] = "dead"
         tables["alerts"] = make_table("alerts", [step, death], station=station, time=changed)
         spell = {"dipole": ids[2], "fault": "dead", "first_day": changed, "last_day": day[-1]}
         spell |= {"events": EVENTS_A_DAY * (~alive[2]).sum(), "ongoing": True, "detail": "-35 dB"}
@@ -84,12 +108,29 @@ def _latest(station, ids, day, clock, rng):
     offset |= {"period_ns": 11.36, "resolved": station < "CS004", "reference": "CS002"}
     each = events[["event", "time"]].merge(pd.DataFrame({"dipole": ids}), "cross")
     each["delay_ns"] = rng.normal(0, 0.3, len(each))
+    rcu = each["dipole"].str[-3:].astype(int)
+    place_m = 6 * np.sqrt(rcu // 2) * np.exp(2.4j * (rcu // 2))  # as the seeds of a sunflower
+    each["east_m"], each["north_m"] = np.real(place_m), np.imag(place_m)
+    each["polarization"] = np.array(["X", "Y"])[rcu % 2]
+    spectra = events[["event"]].merge(pd.DataFrame({"polarization": ["X", "Y"]}), "cross")
+    band = {"station": station, "status": "ok", "low_mhz": 0.0, "high_mhz": 100.0}
     return {
+        "rfi_summary": make_table("rfi_summary", spectra, **band),
+        "rfi_lines": _lines(station, spectra, rng),
         "station_clocks": make_table(
             "station_clocks", events[["event", "time"]], station=station, **offset
         ),
         "antenna_delays": make_table("antenna_delays", each, station=station, error_ns=0.08),
     }
+
+
+def _lines(station, spectra, rng):
+    """Four broadcasts in every spectrum, and each of 40 short waves in about half of them."""
+    mhz = np.concatenate([[88.0, 88.6, 90.8, 94.8], np.linspace(5.9, 27.3, 40)])
+    row, column = np.nonzero(rng.random((len(spectra), len(mhz))) < np.where(mhz > 30, 1, 0.5))
+    peak = mhz[column] + rng.normal(0, 0.005, len(row))
+    lines = spectra.iloc[row].assign(frequency_mhz=peak, low_mhz=peak - 0.04, high_mhz=peak + 0.04)
+    return make_table("rfi_lines", lines, station=station, significance=30.0)
 
 
 def _events(day):

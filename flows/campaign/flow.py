@@ -12,6 +12,8 @@ from pathlib import Path
 from ...storage.known.apply import check_known
 from ...storage.settings.config import Config, load_config
 from ...storage.store.folder import Store, writing
+from ..results.activity import note_activity, noted_run
+from ..results.dashboard.of_run import Dashboard
 from ..results.report import update_report
 from ..runtime.cluster import Cluster
 from ..runtime.prefect_setup import artifacts, flow, say, step, subflow
@@ -50,9 +52,8 @@ def campaign(
     selection = Selection(since, until, tuple(stations or ()), force, settle_s, flights_only)
     parts = [Path(part).absolute() for part in archive]
 
-    with writing(Path(store)) as opened:
-        shared = opened.path / "cache"  # every worker sees the store
-        with Cluster(settings.cluster, say, _publish_link, performance_report, shared) as cluster:
+    with writing(Path(store)) as opened, Dashboard(opened, say) as pages, noted_run(opened):
+        with pages.cluster(settings.cluster, _publish_link, performance_report) as cluster:
             inventory = step(take_inventory)(parts, opened.path, settings, cluster)
             plan = step(make_plan)(inventory, settings, selection)
             check_plan(plan, say)
@@ -80,6 +81,7 @@ def flights(store: Store, plan: Plan, cluster: Cluster) -> Outcome:
 def reduce(store: Store, plan: Plan, outcomes: list[Outcome]) -> Path | None:
     """Bring the monitoring tables up to date, and the report, whose path this returns."""
     config, force = plan.config, plan.selection.force
+    note_activity(store, "reducing")
     reduce_store(store, records_after(plan, outcomes).values(), config, force)
     return update_report(store, force, say) if config.campaign.report else None
 
@@ -100,6 +102,5 @@ def announce(
     return summary
 
 
-def _publish_link(link: str, _scheduler: object) -> None:
-    if link:
-        artifacts.create_link_artifact(link, "Dask dashboard", "dashboard", "While the run lasts")
+def _publish_link(link: str) -> None:
+    artifacts.create_link_artifact(link, "Dashboard", "dashboard", "While the run lasts")

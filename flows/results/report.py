@@ -1,35 +1,18 @@
 """Write the HTML report of a store."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from importlib.metadata import version
-from itertools import groupby
-from operator import itemgetter
 from pathlib import Path
 
 import pandas as pd
 
-from ...reports.health import MEASURED, recent_from
 from ...storage.aside import written_aside
 from ...storage.store.fingerprints import digest
 from ...storage.store.folder import Store, read_note, tables_of, write_note
 from ...tasks.errors import ConfigError, StoreError
-from ...tasks.tables import Tables
+from .reading import Reader
 
 _NAME = "report.html"
-_WHOLE = (
-    "alerts",
-    "fault_history",
-    "daily_clocks",
-    "daily_beacons",
-    "rfi_occupancy",
-    "drone_clocks",
-    "cross_check",
-)
-_RECENT = {
-    "rfi_summary": ["station"],
-    "station_clocks": None,
-    "antenna_delays": MEASURED,
-}
 
 
 def write_report(store: Store | str | Path, output: str | Path | None = None) -> Path:
@@ -37,11 +20,12 @@ def write_report(store: Store | str | Path, output: str | Path | None = None) ->
 
     `output` is a name that ends in `.html`, or a folder; by default it is the store.
     """
-    from ...reports.document import render  # Bokeh and Matplotlib take a second to import
+    from ...reports.web.document import report  # Bokeh is slow to import
+    from ...reports.web.views import Views
 
     store = store if isinstance(store, Store) else Store(store)
     target = _target(Path(output or store.path))
-    pieces = render(store.path.name, _read(store), _daily_delays(store))
+    pieces = report(Views(Reader(store).results(), pd.Timestamp.now("UTC")))
     try:
         with written_aside([target], overwrite=True) as (aside,), aside.open("wb") as file:
             file.writelines(piece.encode() for piece in pieces)
@@ -57,9 +41,10 @@ def update_report(store: Store, force: bool, say: Callable[[str], None]) -> Path
     target = store.path / _NAME
     try:
         refused = tables_of(store, "events").read(["refused"], columns=["event", "reason"])
-        fingerprint = digest(
-            version("steadyphase"), read_note(store, "reduced"), refused.to_pydict()
-        )
+        alerts = tables_of(store, "alerts").read(columns=["id", "ongoing"])
+        today = f"{pd.Timestamp.now('UTC'):%F}"  # the verdict ages, though nothing else may change
+        shown = read_note(store, "reduced"), refused.to_pydict(), alerts.to_pydict()
+        fingerprint = digest(version("steadyphase"), today, shown)
         if force or not target.is_file() or read_note(store, "report") != fingerprint:
             write_note(store, "report", "")
             write_report(store, target)
@@ -78,20 +63,3 @@ def _target(output: Path) -> Path:
     if output.is_dir():
         raise ConfigError(f"{output}: is a folder; move it, or name another file")
     return output.absolute()
-
-
-def _read(store: Store) -> Tables:
-    tables = {name: store.table(name) for name in _WHOLE}
-    events = store.table("events", columns=["event", "time", "status", "reason"])
-    since = recent_from(events)
-    for name, columns in _RECENT.items():
-        tables[name] = store.table(name, since=since, columns=columns)
-    return tables | {"events": events}
-
-
-def _daily_delays(store: Store) -> Iterator[pd.DataFrame]:
-    """Station by station, as they are stored. Read as one table, four years would take a GB."""
-    pieces = tables_of(store, "daily_delays").pieces()
-    named = (own for piece in pieces for own in piece.groupby("station"))
-    for _, own in groupby(named, itemgetter(0)):
-        yield pd.concat(map(itemgetter(1), own), ignore_index=True)

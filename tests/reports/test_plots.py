@@ -120,3 +120,9 @@ def test_occupancy_tells_a_clean_day_from_a_missing_one():
 )
 def test_an_empty_table_gives_a_reason(plot, table, why):
     assert why in words(getattr(reports, plot)(make_table(table)))
+
+
+@pytest.mark.parametrize("name", reports.__all__)
+def test_a_path_in_place_of_results_is_refused_in_words(name):
+    with pytest.raises(ConfigError, match=r"must be .*; it is 'store'"):
+        getattr(reports, name)("store", *["CS002"] * (name == "plot_station"))

@@ -1,4 +1,4 @@
-"""What the report concludes, and when and where it is written."""
+"""What the report says, and when and where it is written."""
 
 import html
 import re
@@ -6,63 +6,24 @@ import re
 import pandas as pd
 import pytest
 from campaigns import run_plain
-from made_tables import START, made_store, made_tables
+from made_tables import made_store, made_tables
 
 from steadyphase import StoreError, write_report
 from steadyphase.cli import main
+from steadyphase.flows.results.reading import Reader
 from steadyphase.flows.results.report import update_report
-from steadyphase.reports.health import assess
+from steadyphase.reports.web.views import PAGES, Views
 from steadyphase.storage.store.folder import tables_of, write_note
 from steadyphase.storage.store.parquet_tables import to_arrow
-from steadyphase.tasks.tables import SCHEMAS, make_table
+from steadyphase.tasks.tables import make_table
 
 
 def summary_of(report):
-    summary = re.search(r'<main id="summary">(.*?)</main>', report.read_text(), re.S)[1]
-    return " ".join(html.unescape(re.sub(r"<[^>]*>", "", summary)).split())
+    return text_of(re.search(r"<main><noscript>(.*?)</noscript>", report.read_text(), re.S)[1])
 
 
-@pytest.fixture
-def quiet():
-    """Ninety days whose steps are all long past, with no fault and no recent failure."""
-    tables = {name: make_table(name) for name in SCHEMAS} | made_tables()
-    return tables | {
-        "alerts": tables["alerts"].query("kind == 'step' and station == 'CS004'"),
-        "fault_history": tables["fault_history"].assign(ongoing=False),
-        "events": tables["events"].drop(450),
-    }
-
-
-def conclusion(tables):
-    health = assess(tables)
-    return health.verdict, [finding for _, finding in health.findings]
-
-
-def test_what_is_long_past_leaves_an_array_healthy(quiet):
-    assert conclusion(quiet) == ("healthy", [])
-    assert len(assess(quiet).other_alerts) == 1
-    states = assess(quiet).dipoles.set_index("dipole")["state"]
-    assert states[states != "fine"].to_dict() == {"004000002": "silent"}
-
-
-def test_a_refused_file_needs_attention_although_it_has_no_time(quiet):
-    refused = make_table("events", [{"event": "a.h5", "status": "failed"}])
-    quiet["events"] = pd.concat([quiet["events"], refused])
-    assert conclusion(quiet) == ("attention", ["1 recently failed event"])
-
-
-def test_a_silent_station_is_not_called_healthy(quiet):
-    delays = quiet["daily_delays"]
-    quiet["daily_delays"] = delays[(delays["station"] != "CS003") | (delays["day"] == START)]
-    assert conclusion(quiet) == ("unknown", ["No recent timing of CS003"])
-
-
-def test_events_that_a_killed_run_did_not_reduce_are_not_called_healthy(quiet):
-    delays = quiet["daily_delays"]
-    quiet["daily_delays"] = delays[delays["day"] < delays["day"].max()]
-    verdict, (finding,) = conclusion(quiet)
-    assert verdict == "unknown"
-    assert "let a run finish" in finding
+def text_of(view):
+    return " ".join(html.unescape(re.sub(r"<script.*?</script>|<[^>]*>", "", view)).split())
 
 
 def test_the_summary_names_what_was_planted(tmp_path, capsys):
@@ -71,8 +32,11 @@ def test_the_summary_names_what_was_planted(tmp_path, capsys):
     assert capsys.readouterr().out == f"Report: {tmp_path / 'web' / 'report.html'}\n"
     summary = summary_of(tmp_path / "web" / "report.html")
     assert summary.startswith(
-        "The array needs attention 2 recent alerts 2 faulty dipoles 1 recently failed event"
+        "The array needs attention 3 ongoing alerts 2 faulty dipoles 1 recently failed event"
     )
+    assert re.search(r"The latest event is from 2011-08-29 06:00, \d+ years ago", summary)
+    assert "since 2011-08-27CS003003000002 board 0, RCU 2 dead: -35 dB" in summary
+    assert "Check the power supply" in summary
     assert "CS003_tbb.h5: is cut short; copy it again" in summary
     doubts = re.findall(r"± 0.04 against CS002(, give or take whole periods of 11.36)?", summary)
     assert list(map(bool, doubts)) == [False, True]
@@ -82,15 +46,15 @@ def test_the_summary_names_what_was_planted(tmp_path, capsys):
 def test_only_failures_and_more_than_a_table_shows(tmp_path):
     rows = {"event": [f"{n}.h5" for n in range(305)], "status": "failed", "reason": "bad\x1b[2J"}
     summary = summary_of(write_report(made_store(tmp_path, {"events": make_table("events", rows)})))
-    assert "305 recently failed events No recent event gave any timing" in summary
+    assert "305 recently failed events None of the latest events gave any timing" in summary
     assert "And 5 more" in summary
     assert r"bad\x1b[2J" in summary
 
 
 def test_a_real_recording_without_a_beacon_is_not_called_healthy(data, tmp_path):
     summary = summary_of(write_report(run_plain(data / "cs011-frames", tmp_path).store))
-    assert summary.startswith("The array's health is not known No recent event gave any timing")
-    assert re.search("CS011 never unknown.*no more coherent than noise", summary)
+    assert summary.startswith("The array's health is not known None of the latest events gave")
+    assert re.search("no more coherent than noise.*CS011 never unknown", summary)
 
 
 @pytest.mark.parametrize("output", ["report.pdf", "folder.html", "notes"])
@@ -132,3 +96,27 @@ def test_a_failure_keeps_the_old_report_and_is_tried_again(tmp_path):
     assert report.read_text() == "old"
     damaged.unlink()
     assert "holds no events" in summary_of(update_report(store, False, pytest.fail))
+
+
+def test_an_array_without_positions_boards_or_clocks(tmp_path):
+    """As LOPES, when it is timed by reference phases."""
+    when = {"event": "20090101T000000.000Z", "time": "2009-01-01T00:00Z"}
+    own = {"station": "LOPES", **when}
+    delays = {"dipole": ["10101", "10102"], "polarization": ["EW", "NS"], "delay_ns": [0.25, 12.5]}
+    slip = {"dipole": "10102", "fault": "sample_slip", "detail": "off by +12.50 ns: +1 sample"}
+    sky = {"dipole": "10101", "source": "Sun", "delay_ns": 0.75, "error_ns": 0.5}
+    tables = {
+        "events": make_table("events", [when], status="ok"),
+        "antenna_delays": make_table("antenna_delays", delays, error_ns=0.1, **own),
+        "antenna_faults": make_table("antenna_faults", [slip], **own),
+    }
+    views = Views(Reader(made_store(tmp_path, tables)).results(), pd.Timestamp.now("UTC"))
+    for page in PAGES:
+        assert not re.search(r"RCU|\bnan\b|\bNone\b[^. ]", text_of(views.render(page))), page
+    assert "sample slipsince 2009-01-01 LOPES10102 1off by +12.50" in text_of(
+        views.render("summary")
+    )
+    assert "No position is known of 2 dipoles" in views.render("dipoles")
+    station = text_of(views.render("station", "LOPES"))
+    assert "10101 EWnothing found 2009-01-01 unknown +0.25 ± 0.10" in station
+    del sky  # TEMP

@@ -123,7 +123,7 @@ def test_a_run_leaves_its_summary_its_alerts_and_the_dashboard_link(served):
     left = {a["key"]: str(a["data"]) for a in served.artifacts if a["flow_run_id"] == own}
     assert "7 processed" in left["summary"]
     assert "002000007" in left["alerts"]
-    assert re.findall(r"Dask dashboard: (\S+)", served.output)[0] in left["dashboard"]
+    assert re.findall(r"Dashboard: (\S+)", served.output)[0] in left["dashboard"]
 
 
 def test_flights_have_a_deployment_to_start_by_hand(served):

@@ -1,0 +1,1 @@
+"""Is the array healthy, and what changed? The answer, from a store's tables."""

@@ -1,0 +1,1 @@
+"""The web pages. Each view is written once: the report packs them, the dashboard serves them."""

@@ -1,0 +1,76 @@
+"""The live pages: during a real run in a real browser, and alone."""
+
+import re
+import signal
+from http.client import HTTPConnection
+from urllib.parse import urlsplit
+
+import pytest
+from made_tables import made_store, made_tables
+from playwright.sync_api import expect
+from running import PATIENCE_S, Command
+
+from steadyphase.flows.results.activity import note_activity
+from steadyphase.flows.results.dashboard.content import Content
+from steadyphase.flows.results.dashboard.of_run import Dashboard
+from steadyphase.storage.settings.config import ClusterSettings
+from steadyphase.storage.store.folder import read_note, write_note
+
+HOSTILE = "<img src=x onerror=alert(1)>_tbb.h5"
+expect.set_options(timeout=PATIENCE_S * 1e3)
+
+
+def answer(link, path="", method="GET", **headers):
+    address = urlsplit(link)
+    connection = HTTPConnection(address.netloc, timeout=PATIENCE_S)
+    connection.request(method, path if path.startswith("/") else address.path + path, None, headers)
+    with connection.getresponse() as response:
+        return response.status, response.read().decode()
+
+
+def test_the_pages_are_in_our_own_schedulers_dashboard_and_outlast_it(small):
+    links, settings = [], ClusterSettings(workers=1, dashboard="127.0.0.1:0")
+    with Dashboard(small.store, print) as dashboard:
+        with dashboard.cluster(settings, links.append) as cluster:
+            assert cluster.threads == 1
+            (link,) = links
+            assert link == cluster.dashboard.replace("status", "steadyphase")
+            assert '<a href="steadyphase">' in answer(link, "/status")[1]
+            assert 'href="status"' in answer(link)[1]
+        assert "002000007" in answer(link, "/steadyphase/view?page=summary")[1]
+    with pytest.raises(ConnectionRefusedError):
+        answer(link)
+
+
+def test_alone_it_only_shows_and_only_to_this_machine(tmp_path):
+    store = made_store(tmp_path / "store", made_tables(days=22))
+    files = {path: path.stat().st_mtime_ns for path in store.path.rglob("*")}
+    with Command(tmp_path / "log", "steadyphase", "dashboard", store.path, "--port", 0) as command:
+        link = command.until(lambda: re.search(r"Dashboard: (\S+)\n", command.output))[1]
+        assert {address.ip for address in command.listening()} == {"127.0.0.1"}
+        view = "/steadyphase/view?page=station&station=CS003"
+        assert "003000002" in answer(link, view, Host="localhost:9000")[1]  # through a tunnel
+        for path in ("", view, "/steadyphase/activity"):
+            assert answer(link, path, Host="127.0.0.1.example.org")[0] == 403
+            assert answer(link, path, "POST")[0] == 405
+        assert answer(link, "/steadyphase/view?page=frame")[0] == 404
+        assert files == {path: path.stat().st_mtime_ns for path in store.path.rglob("*")}
+
+        (store.path / "tables" / "alerts" / "more.parquet").write_text("not Parquet")
+        status, why = answer(link, view)
+        assert status == 500 and "alerts: a file cannot be read" in why
+        command.process.send_signal(signal.SIGINT)
+        assert command.end() == 0
+        assert "Traceback" not in command.output
+
+
+def test_a_run_that_was_killed_is_not_shown_as_going(tmp_path):
+    store = made_store(tmp_path, {})
+
+    def shown():
+        return " ".join(Content(store).activity()["html"].split())
+
+    note_activity(store, "events", done=30, total=1230, per_s=2)
+    assert "30 of 1,230 events, 120 a minute, 10 minutes left." in shown()
+    write_note(store, "activity", read_note(store, "activity") | {"pid": 2**22 + 1})
+    assert "No run is going. The last one was stopped" in shown()
