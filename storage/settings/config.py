@@ -4,7 +4,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, Self, cast
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from ...tasks.drone.settings import DroneSettings, Flight
 from ...tasks.errors import expect
@@ -13,7 +13,7 @@ from ...tasks.rfi.settings import RfiSettings
 from ...tasks.section import Section
 from ...tasks.signal.health import HealthSettings
 from ...tasks.timing.settings import SMILDE_BEACONS, Beacon, TimingSettings
-from ..typed.toml import load_toml, validate
+from ..typed.toml import load_toml, tidied, validate
 from .input import InputSettings
 from .known import KnownSettings
 
@@ -68,6 +68,11 @@ class Config(Section):
     flights: tuple[Flight, ...] = ()
     campaign: CampaignSettings = CampaignSettings()
     cluster: ClusterSettings = ClusterSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_in_a_file(cls, values: Any) -> Any:
+        return tidied(values, cls)
 
     @field_validator("beacons")
     @classmethod

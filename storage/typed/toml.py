@@ -3,16 +3,19 @@
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ValidationError
+from pydantic import AwareDatetime, BaseModel, ValidationError
 
 from ...tasks.errors import ConfigError, InputError
 from .numbers import plain
 from .places import looks_swapped
 from .text import SAVE_AS_UTF8, UNDECODABLE, read_text
+from .times import day_comes_first, to_time
 
 T = TypeVar("T", bound=BaseModel)
 Location = tuple[str | int, ...]
@@ -21,6 +24,7 @@ Location = tuple[str | int, ...]
 _TYPOGRAPHY = str.maketrans("\xa0\u201c\u201d\u2018\u2019\u2212", " \"\"''-")
 _SYNTAX_HINTS = {
     UNDECODABLE: f"it {SAVE_AS_UTF8}",
+    r"=\s*\d+([-/. ]\w+[-/., ]+\d|-\d\d\s*$)": "put a date between quotes",
     r"=\s*-?\d+,\d": "write numbers with a decimal point",
     r'"[^"]*\\': "write paths with / or between single quotes",
     r"=\s*(True|TRUE|False|FALSE)\b": "write true and false in lower case",
@@ -28,6 +32,17 @@ _SYNTAX_HINTS = {
     r"=\s*[^\W\d]|=\s*[./~]": "put text between quotes",
     r"^[^=\[]*$": "write name = value",
 }
+
+
+@dataclass(frozen=True, repr=False)
+class _NoTime:
+    """Stands in for what is not a time. pydantic itself would take 41772 for a day in 1970."""
+
+    given: object
+    cause: str
+
+    def __repr__(self) -> str:
+        return f"{self.given!r:.200} {self.cause}"
 
 
 def load_toml(path: Path | str, model: type[T]) -> T:
@@ -51,7 +66,7 @@ def validate(
         where = f"{source}: {_name(location)}" if location else source
         raise ConfigError(f"{where}: latitude and longitude are swapped; exchange them")
     try:
-        return model.model_validate(_tidy(values, model, folder))
+        return model.model_validate(tidied(values, model, folder))
     except ValidationError as error:
         problems = dict.fromkeys(_describe(model, values, problem) for problem in error.errors())
         raise ConfigError("\n".join(f"{source}: {problem}" for problem in problems)) from None
@@ -95,11 +110,15 @@ def _sections(annotation: Any) -> list[type[BaseModel]]:
     return [k for k in _kinds(annotation) if isinstance(k, type) and issubclass(k, BaseModel)]
 
 
-def _tidy(value: Any, annotation: Any, folder: Path | None) -> Any:
-    """Anchor paths and fix the letter case of keywords, before the model's own checks see them."""
+def tidied(values: Any, model: type[BaseModel], folder: Path | None = None) -> Any:
+    """With paths anchored, keywords in their own letter case, and dates read as in a table."""
+    return _tidy(values, model, folder, day_comes_first(_texts(values)))
+
+
+def _tidy(value: Any, annotation: Any, folder: Path | None, day_first: bool | None) -> Any:
     kinds = _kinds(annotation)
-    if isinstance(value, list):
-        return [_tidy(item, annotation, folder) for item in value]
+    if type(value) in (list, tuple):
+        return type(value)(_tidy(item, annotation, folder, day_first) for item in value)
     if isinstance(value, Mapping):
         fields = {
             name: field.annotation
@@ -108,7 +127,13 @@ def _tidy(value: Any, annotation: Any, folder: Path | None) -> Any:
         }
         if get_origin(annotation) is dict:
             fields = dict.fromkeys(value, get_args(annotation)[1])
-        return {name: _tidy(item, fields.get(name), folder) for name, item in value.items()}
+        return {key: _tidy(item, fields.get(key), folder, day_first) for key, item in value.items()}
+    if isinstance(value, str | int | float | date):
+        if datetime in kinds or AwareDatetime in kinds:
+            return _time(value, day_first)
+        if date in kinds:
+            time = _time(value, day_first)
+            return time.date() if isinstance(time, datetime) else time
     if not isinstance(value, str) or str in kinds:
         return value
     for keyword in (word for kind in kinds for word in get_args(kind)):
@@ -119,6 +144,23 @@ def _tidy(value: Any, annotation: Any, folder: Path | None) -> Any:
     if Path in kinds and folder:
         return folder / (Path.home() / value[2:] if value.startswith("~/") else value)
     return value
+
+
+def _time(value: object, day_first: bool | None) -> datetime | _NoTime | None:
+    if not (text := plain(str(value))):
+        return None
+    try:
+        return to_time(text, day_first).to_pydatetime(warn=False)
+    except ValueError as error:
+        return _NoTime(value, str(error))
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts(item)
 
 
 def _swapped_places(value: Any, location: Location = ()) -> Iterator[Location]:
@@ -142,6 +184,8 @@ def _describe(model: type[BaseModel], values: Mapping[str, Any], problem: Any) -
         return f"{_name(location)} is not a setting; {_suggestion(model, location)}"
     cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "should", 1)
     given = problem["input"]
+    if isinstance(given, _NoTime):
+        return f"{_name(location)} = {given!r}"
     if problem["type"] in ("list_type", "tuple_type") and isinstance(given, Mapping):
         cause = f"is a list; head each entry with [[{_name(location)}]], in double brackets"
     elif problem["type"] == "model_type":
