@@ -27,23 +27,28 @@ class Column:
     """Separated by spaces, each in lower case and with its own words run together."""
     units: Units = field(default_factory=lambda: {"": 1.0})
     required: bool = True
+    fallbacks: tuple[str, ...] = ()
+    """Further `spellings`, each for a table that has none of those before it."""
 
-    def unit_in(self, title: str) -> str | None:
-        """The unit that a title gives this column, maybe ""; None if it is another's title."""
+    def match(self, title: str) -> tuple[int, str] | None:
+        """The rank of a title's spelling and its unit, maybe ""; None if it is another's title."""
         *words, last = words_of(title) or [""]
-        spellings = self.spellings.split()
-        if "".join(words) + last in spellings:
-            return ""
         name = "".join(words[:-1] if words[-1:] == ["in"] else words)
-        return last if name in spellings and last in self.units else None
+        for rank, spellings in enumerate(map(str.split, (self.spellings, *self.fallbacks))):
+            if "".join(words) + last in spellings:
+                return rank, ""
+            if name in spellings and last in self.units:
+                return rank, last
+        return None
 
 
 class Place(NamedTuple):
-    """Where a column was found, and in which unit."""
+    """Where a column was found, in which unit, and by which rank of its spellings."""
 
     column: Column
     position: int
     unit: str
+    rank: int = 0
 
 
 class Header(NamedTuple):
@@ -53,6 +58,15 @@ class Header(NamedTuple):
     separator: str
     titles: list[str]
     places: list[Place]
+
+    @property
+    def usual_mark(self) -> str:
+        """Spreadsheets separate with semicolons where the comma is taken by the numbers."""
+        return "," if self.separator == ";" else "."
+
+    def find(self, column: Column) -> Place | None:
+        """The best place of a column that was not asked for, if there is one."""
+        return next(iter(_best(_places(column, self.titles), self.titles)), None)
 
 
 def words_of(title: str) -> list[str]:
@@ -94,24 +108,33 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _places(column: Column, titles: Sequence[str]) -> list[Place]:
-    units = (column.unit_in(title) for title in titles)
-    return [Place(column, i, unit) for i, unit in enumerate(units) if unit is not None]
+    matches = enumerate(map(column.match, titles))
+    return [Place(column, position, match[1], match[0]) for position, match in matches if match]
+
+
+def _best(places: list[Place], titles: Sequence[str]) -> list[Place]:
+    """Those of the best rank. The column's own name goes before all else but the first rank."""
+
+    def order(place: Place) -> tuple[bool, bool, int]:
+        is_own = words_of(titles[place.position]) == place.column.name.split("_")
+        return place.rank > 0, not is_own, place.rank
+
+    return [place for place in places if order(place) == min(map(order, places))]
 
 
 def _place_all(where: str, layout: Sequence[Column], titles: Sequence[str]) -> list[Place]:
     placed = []
     for column in layout:
-        places = _places(column, titles)
-        exact = [p for p in places if words_of(titles[p.position]) == column.name.split("_")]
-        if len(exact or places) > 1:
+        places = _best(_places(column, titles), titles)
+        if len(places) > 1:
             rivals = " and ".join(repr(titles[place.position]) for place in places)
             raise InputError(f"{where}: {rivals} may each be {column.name}; name just one so")
-        placed += exact or places
+        placed += places
 
     # Other columns are ignored, so a misspelt optional one would go unnoticed.
     absent = [column.name for column in layout if not _places(column, titles)]
     for title in titles:
-        is_spare = all(column.unit_in(title) is None for column in layout)
+        is_spare = all(column.match(title) is None for column in layout)
         if is_spare and (meant := get_close_matches("_".join(words_of(title)), absent, 1, 0.72)):
             raise InputError(f"{where}: {title!r} looks like {meant[0]}; name it so, or unlike it")
     return placed

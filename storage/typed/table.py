@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -20,6 +20,14 @@ Rows = list[tuple[int, list[str]]]
 _NOT_UTC = re.compile(r"\b(local|gps|[a-z]{1,2}[sde]t)\b|(utc|gmt) ?[+-]", re.IGNORECASE)
 
 
+class Cells(NamedTuple):
+    """A table as text, and where the columns of its layout are."""
+
+    header: Header
+    rows: Rows
+    places: list[Place]
+
+
 def read_table(path: Path, *layouts: Sequence[Column]) -> pd.DataFrame:
     """The columns of the first layout that a CSV file fits; see `parse_table`."""
     return parse_table(path, read_text(path), *layouts)
@@ -31,14 +39,19 @@ def parse_table(path: Path, text: str, *layouts: Sequence[Column]) -> pd.DataFra
     Numbers are in the column's own unit and times in UTC. An optional column is left out if it is
     absent, and only an optional column can have gaps.
     """
+    header, rows, places = split_table(path, text, *layouts)
+    return convert(path, rows, places, header.usual_mark)
+
+
+def split_table(path: Path, text: str, *layouts: Sequence[Column]) -> Cells:
+    """The step before `convert`, for a reader that chooses among the rows or the columns."""
     lines = text.split("\n")
     header = find_header(path, lines, layouts)
     rows = list(_rows(path, lines, header))
     places = _take_units_row(path, rows, header.places)
     if not rows:
         raise InputError(f"{path}: has no rows below the header on line {header.line}")
-    # Spreadsheets separate with semicolons where the comma is taken by the numbers.
-    return convert(path, rows, places, usual_mark="," if header.separator == ";" else ".")
+    return Cells(header, rows, places)
 
 
 def convert(path: Path, rows: Rows, places: Sequence[Place], usual_mark: str = ".") -> pd.DataFrame:
@@ -133,7 +146,7 @@ def _take_units_row(path: Path, rows: Rows, places: list[Place]) -> list[Place]:
     if not (all(is_unit) if is_unit else is_dashes):
         return places
     del rows[0]
-    for column, position, titled in places:
+    for column, position, titled, _ in places:
         unit = units.get(position)
         is_local = column.kind != "number" and _NOT_UTC.search(row[position])
         if is_local or (unit and titled and column.units[unit] != column.units[titled]):

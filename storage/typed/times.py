@@ -95,6 +95,8 @@ def _iso_8601(parts: dict[str, str]) -> str:
 def _why_not(text: str) -> str:
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
         return "may be a spreadsheet's day number or a modified Julian date"
+    if re.fullmatch(r"\d+([.,]\d+)?", text):
+        return "is not a time since 1970, and may count from the start of a device"
     if re.fullmatch(r"\d\d?:[\d:.,]+ ?(z|utc|[ap]m)?", text):
         return "has no date"
     if re.match(r"\d\d?[-/.]\d\d?[-/.]\d\d(?!\d)", text):

@@ -18,6 +18,7 @@ GPX = """<?xml version="1.0" encoding="UTF-8"?>
 <extensions><ele>0</ele></extensions></trkpt>
 </trkseg></trk></gpx>
 """
+IN_MINUTES = "time,lat,lon,h\n" + "".join(f"2014-05-13 16:53,52.9,6.8,9{i}\n" for i in range(3))
 SAME = {
     "csv": CSV.encode(),
     "repeated row": (CSV + CSV.splitlines()[-1]).encode(),
@@ -25,6 +26,11 @@ SAME = {
         "Flight 1\r\nDate;Time (UTC);Lon (°);Lat (°);Alt [m]\r\n"
         "13-05-2014;16:53:20,25;6,8698;52,9151;110\r\n13-05-2014;16:53:21;6,8699;52,9152;111,5\r\n"
     ).encode("utf-16"),
+    "no fix at first": CSV.replace("_m\n", "_m\n2014-05-13T16:53:19Z,0.0,0.0,0\n").encode(),
+    "summer time": CSV.replace("time", "time (UTC+2)")
+    .replace("T16", " 18")
+    .replace("Z", "")
+    .encode(),
     "unix": b"t,lat,lng,ele\n1400000000.25,52.9151 N,6.8698 E,110\n1400000001,52.9152,6.8699,111.5",
     "gpx": GPX.encode(),
     "gpx in utf-16": GPX.encode("utf-16"),
@@ -67,11 +73,15 @@ def test_heights_are_brought_to_the_ellipsoid_once(read):
     ("content", "message"),
     [
         (CSV.replace("latitude,longitude", "longitude,latitude"), "line 2: .* are swapped"),
-        (CSV.replace("52.9151,6.8698", "0,0"), "line 3: .* without a fix"),
+        ("time,lat,lon,alt\n2014-05-13,0,0,0", "has no row with a GPS fix"),
+        ("timestamp,lat,lon,alt\n520000000,52.9,6.8,56", "line 2: .* from the start of a device"),
+        (CSV.replace("111.5", ""), "line 2: height_m is empty"),
+        (CSV.replace("height_m", "height,altitude"), "'height' and 'altitude' may each be"),
+        (IN_MINUTES, "lines 2 and 3: two places at 2014-05-13T16:53:00.* all their digits"),
         (CSV.replace("52.9151", "5254.906"), "line 3: .* give decimal degrees"),
         (CSV.replace("111.5", "111500"), "line 2: .* height is impossible"),
         (CSV.replace("20.25", "21"), "lines 2 and 3: two places at 2014-05-13T16:53:21"),
-        (CSV.replace("time", "time (local)"), "no column time"),
+        (CSV.replace("time", "time (local)"), "no column time in UTC.* UTC\\+2"),
         (CSV.replace("2014-05-13T", ""), "line 2: time .* has no date"),
         (CSV.replace("2014", "9014"), "line 2: .* year"),
         (GPX.replace("<ele>110</ele>", ""), "line 6: height_m is empty"),
@@ -79,7 +89,7 @@ def test_heights_are_brought_to_the_ellipsoid_once(read):
         (GPX[:-30], "is not whole XML"),
         (GPX.replace("<gpx", '<!DOCTYPE gpx [<!ENTITY a "b">]><gpx'), "GPX has no <!DOCTYPE>"),
     ],
-    ids=range(12),
+    ids=range(16),
 )
 def test_unclear_tracks_are_refused(read, content, message):
     with pytest.raises(InputError, match=rf"flight\.txt.*{message}"):
