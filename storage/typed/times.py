@@ -29,9 +29,7 @@ _SPELLINGS = [
         r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4})",
     )
 ] + [re.compile(r"(?P<year>(?:19|20)\d\d)(?:-(?P<month>\d\d))?", re.ASCII)]
-# Seconds, milliseconds, microseconds or nanoseconds since 1970, told apart by their length. Only
-# 2001 to 2033 is accepted, and that keeps out 14-digit stamps such as 20140513165320.
-_UNIX = re.compile(r"(1\d{9})(?:[.,](\d+)|((?:\d{3}){0,3}))", re.ASCII)
+_NUMBER = re.compile(r"(1\d*|1([,.' ])\d{3}(?:\2\d{3}){2,})([.,]\d+)?(e\+?\d\d?)?", re.ASCII)
 _FIX = "write it like 2014-05-13 or 2014-05-13T16:53:20Z"
 
 
@@ -57,9 +55,8 @@ def day_comes_first(texts: Iterable[str]) -> bool | None:
 def to_time(text: str, day_first: bool | None) -> pd.Timestamp:
     """One time in UTC. The message of a ValueError continues a sentence that quotes the text."""
     text = " ".join(unicodedata.normalize("NFKC", text).lower().split())
-    if unix := _UNIX.fullmatch(text):
-        seconds = Decimal(f"{unix[1]}.{unix[2] or unix[3] or 0}")
-        return pd.Timestamp(int(seconds * 10**9), tz="UTC")
+    if unix_ns := _unix_ns(text):
+        return pd.Timestamp(unix_ns, tz="UTC")
     found = next(filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)), None)
     if found is None:
         raise ValueError(f"{_why_not(text)}; {_FIX}")
@@ -73,6 +70,22 @@ def to_time(text: str, day_first: bool | None) -> pd.Timestamp:
         return pd.Timestamp(_iso_8601(parts)).tz_convert("UTC")
     except (ValueError, OverflowError):
         raise ValueError(f"is not on the calendar or the clock; {_FIX}") from None
+
+
+def _unix_ns(text: str) -> int | None:
+    """Seconds, milliseconds, microseconds or nanoseconds since 1970, told apart by their length.
+
+    Only 2001 to 2033 is accepted, and that keeps out 14-digit stamps such as 20140513165320.
+    """
+    if not (found := _NUMBER.fullmatch(text)):
+        return None
+    whole, _, fraction, exponent = found.groups("")
+    number = Decimal(re.sub(r"\D", "", whole) + fraction.replace(",", ".") + exponent)
+    if number.adjusted() not in (9, 12, 15, 18):
+        return None
+    if len(number.as_tuple().digits) < 10:
+        raise ValueError("has been rounded, as by a spreadsheet; save it with all its digits")
+    return int(number.scaleb(18 - number.adjusted()))
 
 
 def _iso_8601(parts: dict[str, str]) -> str:

@@ -9,12 +9,13 @@ import pandas as pd
 from ....tasks.errors import InputError
 from ...notes import printable
 from ...typed.header import Header, Place, words_of
+from ...typed.numbers import plain
 from ...typed.table import Cells, Rows, convert, split_table
 from . import titles
 from .fixes import with_a_fix
 from .titles import Datum
 
-_GPS_EPOCH = pd.Timestamp("1980-01-06", tz="UTC")
+_GPS_EPOCH_S = pd.Timestamp("1980-01-06", tz="UTC").timestamp()
 # GPS time was 15 s ahead of UTC from 2009, and is one more after each of these.
 _LEAP_SECONDS = pd.to_datetime(["2012-07-01", "2015-07-01", "2017-01-01"], utc=True)
 _MOST_LEAP_ERROR_S = 3
@@ -47,7 +48,7 @@ def fixes_in_csv(path: Path, text: str, height_offset_m: float, notes: list[str]
         track[["latitude", "longitude"]] /= 1e7
         track["height_m"] /= 1 if places[3].unit else 1e3
         notes.append("degrees are in units of 1e-7 and heights in mm, as an autopilot gives them")
-    if late_s := _leap_error_s(header, rows, track["time"]):
+    if late_s := _leap_error_s(path, header, rows, track["time"]):
         track["time"] -= pd.Timedelta(seconds=late_s)
         notes.append(f"times are moved by {-late_s:+} s, as the converter's leap seconds are wrong")
 
@@ -82,17 +83,23 @@ def _best_height(table: Cells, height_offset_m: float) -> Place:
 def _has_lock(header: Header, rows: Rows, named: list[str]) -> list[bool] | None:
     """Of each row of a log, whether its receiver had a fix and was in use; None if it is no log."""
     fix, in_use = header.find(titles.FIX), header.find(titles.IN_USE)
-    is_ardupilot = "TimeUS" in header.titles or "TimeMS" in header.titles
+    is_ardupilot = any("".join(words_of(title)) in ("timeus", "timems") for title in header.titles)
     if fix is None or (fix.rank and not is_ardupilot):
-        has_prefixes = any(re.search(r"[\w)][.:]\w", title) for title in named[1:])
+        has_prefixes = any(re.search(r"[\w)][.:]\w", plain(title)) for title in named[1:])
         return [True] * len(rows) if has_prefixes else None
-    locked = [row[fix.position] not in ("0", "1", "2") for _, row in rows]
+    locked = [_digit(row[fix.position]) not in ("0", "1", "2") for _, row in rows]
     if is_ardupilot and in_use:
         used = [
-            ok and row[in_use.position] == "1" for ok, (_, row) in zip(locked, rows, strict=True)
+            ok and _digit(row[in_use.position]) == "1"
+            for ok, (_, row) in zip(locked, rows, strict=True)
         ]
         return used if any(used) else locked
     return locked
+
+
+def _digit(cell: str) -> str:
+    """A program that passes a log on may write 3 as 3.0."""
+    return re.sub(r"[.,]0*(e[+-]?0+)?$", "", cell.lower())
 
 
 def _clocks(header: Header, rows: Rows, time: Place) -> Iterator[tuple[int, str]]:
@@ -114,15 +121,13 @@ def _is_in_whole_numbers(track: pd.DataFrame, named: list[str]) -> bool:
     return bool(is_whole) and words_of(named[1])[-1] == "lat"
 
 
-def _leap_error_s(header: Header, rows: Rows, times: pd.Series) -> int:
+def _leap_error_s(path: Path, header: Header, rows: Rows, times: pd.Series) -> int:
     """pymavlink makes UTC of GPS time with one number of leap seconds, whatever the log's year."""
     week, milliseconds = header.find(titles.GPS_WEEK), header.find(titles.GPS_MILLISECONDS)
     if not (week and milliseconds):
         return 0
-    cells = [rows[-1][1][place.position] for place in (week, milliseconds)]
-    if not all(re.fullmatch(r"\d{1,9}", cell) for cell in cells) or int(cells[0]) > 9999:
-        return 0
-    gps = _GPS_EPOCH + pd.Timedelta(weeks=int(cells[0]), milliseconds=int(cells[1]))
-    ahead_s = 15 + (gps >= _LEAP_SECONDS).sum()
-    late_s = round(times.iloc[-1].timestamp() - gps.timestamp() + ahead_s)
+    last = convert(path, rows[-1:], [week, milliseconds], header.usual_mark).iloc[0]
+    gps_s = _GPS_EPOCH_S + last["gps_week"] * 7 * 86400 + last["gps_ms"] / 1e3
+    ahead_s = 15 + (times.iloc[-1] >= _LEAP_SECONDS).sum()
+    late_s = round(times.iloc[-1].timestamp() - gps_s + ahead_s)
     return late_s if abs(late_s) <= _MOST_LEAP_ERROR_S else 0

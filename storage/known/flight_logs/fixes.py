@@ -12,8 +12,9 @@ from ....tasks.geometry import earth_centred
 from ...typed.header import Place
 from ...typed.table import Rows
 
-_NOWHERE = re.compile(r"[+-]?0*[.,]?0*|nan", re.IGNORECASE)
-_NO_CLOCK = re.compile(r"0*[.,]?0*|19[78]0\D.*")  # the start of Unix time, or of GPS time
+_NOWHERE = re.compile(r"[+-]?0*[.,]?0*(e[+-]?0+)?|nan", re.IGNORECASE)
+# The start of Unix time or of GPS time, in any zone.
+_NO_CLOCK = re.compile(rf"{_NOWHERE.pattern}|19(69|70|80)\D.*", re.IGNORECASE)
 # A drone flies 20 m/s at most, so this is two fixes a second, or two receivers on one drone.
 _CLOSE_M = 10.0
 

@@ -32,6 +32,10 @@ SAME = {
     .replace("Z", "")
     .encode(),
     "unix": b"t,lat,lng,ele\n1400000000.25,52.9151 N,6.8698 E,110\n1400000001,52.9152,6.8699,111.5",
+    "unix, from a spreadsheet": (
+        b"t;lat;lng;ele\n0,0E+00;0,0E+00;0,0E+00;0\n"
+        b"1,40000000025E+15;52,9151;6,8698;110\n1.400.000.001.000,0;52,9152;6,8699;111,5"
+    ),
     "gpx": GPX.encode(),
     "gpx in utf-16": GPX.encode("utf-16"),
     "gpx in latin-1": ("\n" + GPX.replace("UTF-8", "ISO-8859-1")).encode("latin-1"),
@@ -77,6 +81,7 @@ def test_heights_are_brought_to_the_ellipsoid_once(read):
         ("timestamp,lat,lon,alt\n520000000,52.9,6.8,56", "line 2: .* from the start of a device"),
         (CSV.replace("111.5", ""), "line 2: height_m is empty"),
         (CSV.replace("height_m", "height,altitude"), "'height' and 'altitude' may each be"),
+        ("t,lat,lon,h\n1.4E+15,52.9,6.8,56", "line 2: .* has been rounded"),
         (IN_MINUTES, "lines 2 and 3: two places at 2014-05-13T16:53:00.* all their digits"),
         (CSV.replace("52.9151", "5254.906"), "line 3: .* give decimal degrees"),
         (CSV.replace("111.5", "111500"), "line 2: .* height is impossible"),
@@ -89,7 +94,7 @@ def test_heights_are_brought_to_the_ellipsoid_once(read):
         (GPX[:-30], "is not whole XML"),
         (GPX.replace("<gpx", '<!DOCTYPE gpx [<!ENTITY a "b">]><gpx'), "GPX has no <!DOCTYPE>"),
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_unclear_tracks_are_refused(read, content, message):
     with pytest.raises(InputError, match=rf"flight\.txt.*{message}"):
