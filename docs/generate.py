@@ -21,7 +21,8 @@ SETTINGS = """\
 
 One TOML file holds all settings, and each is optional unless marked. Give it as `--config FILE`.
 In Python, pass its path or a `steadyphase.Config(rfi={"sigma": 5})`. Paths in a file start from
-that file's folder. Options on the command line go over the file.
+that file's folder. Options on the command line go over the file. A date or a time may be written
+[as in a table](known-calibration.md#files-that-you-type-or-save), between quotes.
 """
 TABLES = """\
 # Tables

@@ -67,14 +67,15 @@ def test_cleaning(run):
     text, figures = run("1-clean-an-event")
     assert number("Highest sample at # µs", text) == pytest.approx(1000, abs=0.3)  # the shower
     assert "CS002_R000_tbb.h5" in text
-    assert figures == 3
+    assert "'spectra' (antenna: 2, block: 50, frequency: 4001)" in text
+    assert figures == 4
 
 
 def test_cleaning_a_real_recording(run, data):
     text, figures = run("1-clean-an-event", EVENT=data / "cs011-frames")
     assert number(r"CS011 +\w+ +(53\.\d+)", text) == pytest.approx(53.75, abs=0.025)  # a TV carrier
     assert "CS011_R000_tbb.h5" in text
-    assert figures == 3
+    assert figures == 4
 
 
 def test_calibrating(run):
