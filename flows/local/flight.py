@@ -1,5 +1,7 @@
 """One flight of a drone, in this process."""
 
+from collections.abc import Iterable
+from os import PathLike
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +10,7 @@ import xarray as xr
 from ...storage.known.track import read_track
 from ...storage.settings.config import Config, load_config
 from ...tasks.drone.settings import Flight
+from ...tasks.errors import expect
 from ...tasks.tables import Tables, make_table
 from ..event import measure_event, solve_events_of_flight
 from .events import Paths, Settings, each_event
@@ -23,6 +26,7 @@ def time_flight(
     that cannot be read gets a `failed` row, and the rest go on.
     """
     config = load_config(config)
+    expect(track, Flight | str | PathLike, "track", "the path of a GPS track, or a Flight")
     flight = track if isinstance(track, Flight) else flight_of(Path(track), config)
     read_track(flight.track, flight.height_offset_m)  # a bad one is refused before any work
     events = []
@@ -32,7 +36,16 @@ def time_flight(
         return {}
 
     failed = each_event(paths, config, measure)["events"][["event", "time", "reason"]]
-    return with_failures(solve_events_of_flight(events, flight, config), failed, flight)
+    return with_failures(flight_tables(events, flight, config), failed, flight)
+
+
+def flight_tables(events: Iterable[xr.Dataset], flight: Flight, config: Config) -> Tables:
+    """The solution, in which the first event also has the notes on how the track was read."""
+    tables = solve_events_of_flight(events, flight, config)
+    if len(rows := tables["drone_events"]):
+        notes = read_track(flight.track, flight.height_offset_m).attrs["notes"]
+        rows.loc[rows.index[0], "notes"] = "\n".join([*notes, *rows["notes"][:1].dropna()]).strip()
+    return tables
 
 
 def flight_of(track: Path, config: Config) -> Flight:

@@ -79,6 +79,25 @@ def test_a_configured_flight_lends_its_name_and_height_offset(hover, tmp_path):
     assert tables["drone_events"][["flight", "status"]].to_numpy().tolist() == [["first", "ok"]]
 
 
+def test_the_log_of_an_autopilot_is_a_track_and_the_command_says_how(hover, tmp_path, capsys):
+    flight, raw, _ = hover
+    track = flight.track
+    log = {
+        "timestamp": 52_000_000 + np.arange(len(track)),
+        "time_utc_usec": track["time"].dt.as_unit("us").astype("int64"),
+        "lat": track["latitude"] * 1e7,
+        "lon": track["longitude"] * 1e7,
+        "alt": (track["height_m"] - 43) * 1e3,
+        "alt_ellipsoid": track["height_m"] * 1e3,
+    }
+    pd.DataFrame(log).round().astype("int64").to_csv(tmp_path / "px4.csv", index=False)
+    assert main(["drone", raw, f"--track={tmp_path}/px4.csv", "--pulses=5", "--json"]) == 0
+    tables = json.loads(capsys.readouterr().out)
+    assert tables["drone_positions"][0]["shift_m"] == pytest.approx(1.5, abs=0.4)
+    taken = "px4.csv: took the columns time_utc_usec, lat, lon, alt_ellipsoid"
+    assert taken in tables["drone_events"][0]["notes"]
+
+
 def test_a_broken_file_fails_alone(hover, tmp_path, capsys):
     _, raw, track = hover
     (broken := tmp_path / "broken.h5").write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(99))
