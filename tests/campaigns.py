@@ -30,7 +30,7 @@ def run_plain(archive, store, config=None, **selection):
     threaded = Client(processes=False, n_workers=1, threads_per_worker=1, **LOOPBACK)
     with writing(Path(store)) as opened, threaded, Cluster(config.cluster, print) as cluster:
         cluster.client = threaded
-        inventory = take_inventory([Path(archive).absolute()], opened.path, config, cluster)
+        inventory = take_inventory([archive], opened.path, config, cluster)
         plan = make_plan(inventory, config, Selection(**selection))
         check_plan(plan, print)
         refused = record_refused(opened, plan)

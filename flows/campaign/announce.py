@@ -26,12 +26,15 @@ class RunSummary:
     dashboard: str
     """The link that the Dask dashboard had, or "" if no cluster was needed."""
     report: Path | None
+    passed_over: int = 0
+    """How many files are no recordings, or still too short to tell. `status` lists them."""
 
     def __str__(self) -> str:
         rare = {"waiting": self.waiting, "stuck without raw files": self.stuck}
         counts = [f"{self.processed} processed", f"{self.up_to_date} up to date"]
         counts += [f"{count} {what}" for what, count in rare.items() if count]
-        return f"Events: {', '.join(counts)}, {len(self.failed)} failed."
+        files = f" Files passed over: {self.passed_over}."
+        return f"Events: {', '.join(counts)}, {len(self.failed)} failed.{files}"
 
 
 def summarize(
@@ -43,4 +46,6 @@ def summarize(
     failed = {event: v.reason for event, v in rest.items() if v.state == "failed"}
     failed |= {name: why for outcome in outcomes for name, why in outcome.failed.items()}
     counts = len(processed), states["done"], states["waiting"], states["stuck"]
-    return RunSummary(store, *counts, dict(sorted(failed.items())), dashboard, report)
+    return RunSummary(
+        store, *counts, dict(sorted(failed.items())), dashboard, report, len(plan.passed_over)
+    )

@@ -50,11 +50,10 @@ def campaign(
     check_known(settings.known)
     settle_s = settings.campaign.settle_s if scheduled else 0.0
     selection = Selection(since, until, tuple(stations or ()), force, settle_s, flights_only)
-    parts = [Path(part).absolute() for part in archive]
 
-    with writing(Path(store)) as opened, Dashboard(opened, say) as pages, noted_run(opened):
+    with writing(store) as opened, Dashboard(opened, say) as pages, noted_run(opened):
         with pages.cluster(settings.cluster, _publish_link, performance_report) as cluster:
-            inventory = step(take_inventory)(parts, opened.path, settings, cluster)
+            inventory = step(take_inventory)(archive, opened.path, settings, cluster)
             plan = step(make_plan)(inventory, settings, selection)
             check_plan(plan, say)
             if not flights_only:

@@ -1,22 +1,24 @@
 """Step 1 of a campaign: hold each event of the archive and of the store against its record."""
 
 import time
-from bisect import bisect_left, bisect_right
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Literal
 
+from ...storage.archive.arrivals import awaited
 from ...storage.archive.grouping import EventFiles, group_events
-from ...storage.archive.survey import Survey
+from ...storage.archive.survey import Survey, explain
 from ...storage.known.track import read_track
-from ...storage.notes import printable
+from ...storage.notes import listed, printable
 from ...storage.recordings.source import Source
 from ...storage.settings.config import Config
 from ...storage.store.fingerprints import Fingerprints, digest
 from ...storage.store.folder import Day, day_range
 from ...storage.store.provenance import Record, Signature
 from .inventory import Inventory
+from .matching import covers, matched
 
 State = Literal["done", "new", "stale", "failed", "waiting", "stuck"]
 """`waiting` for a file that is still being written; `stuck` if stale with its raw data gone."""
@@ -44,6 +46,8 @@ class Verdict:
     files: EventFiles | None = None
     """None if only its Zarr group can be used."""
     todo: bool = False
+    absorbs: tuple[Record, ...] = ()
+    """The stored events that a late file has joined to this one. They go once it is done."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,8 @@ class Plan:
     """On every selected event, in order of time."""
     refused: tuple[tuple[str, str], ...]
     """The name of each file that cannot be read, and why, unless it is still growing."""
+    passed_over: Mapping[str, str]
+    """The same of each other file that is part of no event."""
 
     def todo(self, *, of_flights: bool) -> list[Verdict]:
         return [v for v in self.verdicts.values() if v.todo and bool(v.record.flight) == of_flights]
@@ -64,20 +70,30 @@ class Plan:
 
 def make_plan(inventory: Inventory, config: Config, selection: Selection) -> Plan:
     """Decide what is to be done. Nothing is written."""
-    verdicts = {v.record.event: v for v in _Judge(inventory, config, selection).verdicts()}
-    refused = tuple(
-        (printable(path.name), survey.reason)
-        for path, survey in inventory.surveys.items()
-        if survey.kind == "refused" and not _is_fresh(inventory.signature(path), selection)
+    unused = [s for s in inventory.surveys.values() if s.kind in ("stray", "refused")]
+    labels, refused, passed_over, growing = Counter(s.path.label for s in unused), [], {}, []
+    for survey in unused:
+        path = survey.path
+        name = path.label if labels[path.label] == 1 else printable(path)
+        if survey.kind == "stray":
+            passed_over[name] = survey.reason
+        elif _is_fresh(inventory.signature(path), selection):
+            passed_over[name] = explain(path, "is still being written")
+            growing.append(path)
+        else:
+            refused.append((name, survey.reason))
+    judged = _Judge(inventory, config, selection).verdicts(growing)
+    verdicts = MappingProxyType({verdict.record.event: verdict for verdict in judged})
+    return Plan(
+        inventory, config, selection, verdicts, tuple(refused), MappingProxyType(passed_over)
     )
-    return Plan(inventory, config, selection, MappingProxyType(verdicts), refused)
 
 
 class _Judge:
     def __init__(self, inventory: Inventory, config: Config, selection: Selection) -> None:
         self.held, self.config, self.selection = inventory, config, selection
         self.prints = Fingerprints(config)
-        self._tracks = {}
+        self._days, self._tracks = day_range(selection.since, selection.until), {}
         for flight in config.flights:
             times = read_track(flight.track, flight.height_offset_m)["time"]
             self._tracks[flight.name] = times.min().value, times.max().value
@@ -86,45 +102,36 @@ class _Judge:
             if record.flight in inventory.flights:
                 self._flown_ns.setdefault(record.flight, []).append(record.start_ns)
 
-    def verdicts(self) -> Iterator[Verdict]:
-        first, last = day_range(self.selection.since, self.selection.until)
+    def verdicts(self, growing: list[Source]) -> Iterator[Verdict]:
         events = group_events(self.held.surveys.values(), self.config.input)
-        found = {event.id: event for event in self._with_stored_ids(events)}
+        pairs = list(matched(events, self.held, self.config.input.event_gap_s))
+        found = {event.id: (event, within) for event, within in pairs}
+        waits = awaited([event for event, _ in pairs], growing)
+        verdicts = []
         for name in sorted(found.keys() | self.held.records.keys()):
-            event, old = found.get(name), self.held.records.get(name)
+            (event, within), old = found.get(name, (None, ())), self.held.records.get(name)
             if event:
-                event = _narrowed(event, self._stations(event, old), self.held.surveys)
+                event = _narrowed(event, self._stations(event, old, *within), self.held.surveys)
             new = self._record(event, old) if event else old
-            if new and first <= new.day <= last and self._chosen(new):
-                yield self._judge(new, old, event)
+            if new and self._chosen(new):
+                verdict = _absorbing(self._judge(new, old, event), within)
+                if verdict.todo and name in waits:
+                    reason = f"{waits[name].label} is still being written"
+                    verdict = Verdict(old or new, "waiting", reason)
+                verdicts.append(verdict)
+        absorbed = {record.event for verdict in verdicts for record in verdict.absorbs}
+        return (verdict for verdict in verdicts if verdict.record.event not in absorbed)
 
-    def _with_stored_ids(self, events: list[EventFiles]) -> Iterator[EventFiles]:
-        """A late file can begin a little earlier than the rest, but the event keeps its id."""
-        records, taken = self.held.records, {event.id for event in events}
-        spare = sorted((r.start_ns, r.event) for r in records.values() if r.event not in taken)
-        gap_ns = round(self.config.input.event_gap_s * 1e9)
-        for event in events:
-            low = bisect_left(spare, (event.start_ns - gap_ns, ""))
-            near = spare[low : bisect_right(spare, (event.stop_ns + 1, ""))]
-            names = {file.name for file in self._files(event.paths)} if near else set()
-            for start_ns, name in near if event.id not in records else ():
-                if names & records[name].file_names or start_ns >= event.start_ns > 0:
-                    spare.remove((start_ns, name))
-                    event = replace(event, id=name)
-                    break
-            yield event
-
-    def _files(self, paths: tuple[Source, ...]) -> tuple[Signature, ...]:
-        return tuple(sorted(filter(None, map(self.held.signature, paths)), key=str))
-
-    def _stations(self, event: EventFiles, old: Record | None) -> set[str]:
+    def _stations(self, event: EventFiles, *stored: Record | None) -> set[str]:
         """A choice of stations adds to those that an event has results for, and drops none."""
-        wanted = {*self.selection.stations, *(old.stations if old else ())}
+        wanted = set(self.selection.stations).union(*(old.stations for old in stored if old))
         return set(event.stations) & wanted if self.selection.stations else set(event.stations)
 
     def _chosen(self, record: Record) -> bool:
-        stations = self.selection.stations
-        if stations and set(stations).isdisjoint(record.stations):
+        (first, last), stations = self._days, self.selection.stations
+        if not first <= record.day <= last or (
+            stations and set(stations).isdisjoint(record.stations)
+        ):
             return False
         return bool(record.flight) or not self.selection.flights_only
 
@@ -133,7 +140,7 @@ class _Judge:
         # A flight that these settings do not name is still no beacon event.
         unnamed = old and old.flight not in self._tracks and not self.selection.force
         flight = next(within, old.flight if old and unnamed else "")
-        files = self._files(event.paths + event.companions)
+        files = self.held.signatures(event.paths + event.companions)
         return Record(event.id, event.start_ns, event.stations, files, flight)
 
     def _judge(self, new: Record, old: Record | None, event: EventFiles | None) -> Verdict:
@@ -167,6 +174,17 @@ class _Judge:
             for name, starts in sorted(self._flown_ns.items())
             if min(starts) - reach_ns <= record.start_ns <= max(starts) + reach_ns
         ]
+
+
+def _absorbing(verdict: Verdict, within: tuple[Record, ...]) -> Verdict:
+    """An event that is done and still has others to absorb was interrupted, and is solved again."""
+    absorbs = tuple(record for record in within if covers(verdict.record, record))
+    if not absorbs or not (verdict.todo or (verdict.state, verdict.reason) == ("done", "")):
+        return verdict
+    state = "stale" if verdict.state == "done" else verdict.state
+    joins = f"it is one event with {listed(record.event for record in absorbs)} now"
+    reason = verdict.reason if state == "failed" else joins
+    return replace(verdict, state=state, reason=reason, todo=True, absorbs=absorbs)
 
 
 def _is_fresh(file: Signature | None, selection: Selection) -> bool:

@@ -12,7 +12,7 @@ from distributed import Future, KilledWorker
 from ...storage.archive.grouping import EventFiles
 from ...storage.store.folder import Store, event_path, tables_of
 from ...storage.store.parquet_tables import to_arrow
-from ...storage.store.provenance import Record, Rows, commit
+from ...storage.store.provenance import Record, Rows, commit, remove
 from ...tasks.errors import InputError, StoreError
 from ...tasks.tables import make_table
 from ..event import failed_event
@@ -32,12 +32,18 @@ class Outcome:
     """Of the events that were processed."""
     failed: Mapping[str, str]
     """The reason of each event, file or flight that failed."""
+    removed: frozenset[str] = frozenset()
+    """The events that have become part of another."""
 
 
 def records_after(plan: Plan, outcomes: Iterable[Outcome]) -> dict[str, Record]:
     """What the store has on record once these outcomes are in it."""
-    parts = plan.inventory.records, *(outcome.records for outcome in outcomes)
-    return {event: record for part in parts for event, record in part.items()}
+    records = dict(plan.inventory.records)
+    for outcome in outcomes:
+        records |= outcome.records
+        for event in outcome.removed:
+            records.pop(event, None)
+    return records
 
 
 def record_refused(store: Store, plan: Plan) -> Outcome:
@@ -85,7 +91,11 @@ def process_events(
                 rows, due = 0, time.monotonic() + _COMMIT_SECONDS
             advance()
     failed = {event: record.failure for event, record in records.items() if record.failure}
-    return Outcome(MappingProxyType(records), failed)
+    # Only now is all that they were made of in the store a second time.
+    absorbed = [old for v in todo[part] if v.record.event not in failed for old in v.absorbs]
+    for old in absorbed:
+        remove(store, old)
+    return Outcome(MappingProxyType(records), failed, frozenset(old.event for old in absorbed))
 
 
 def _result(verdict: Verdict, future: Future) -> tuple[Record, Rows]:

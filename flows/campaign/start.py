@@ -1,6 +1,5 @@
 """Start a campaign from Python or the command line: check the call, find a server, run the flow."""
 
-import os
 from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
@@ -10,24 +9,26 @@ import pandas as pd
 
 from ...storage.known.apply import check_known
 from ...storage.known.track import read_track
+from ...storage.recordings.addresses import as_files
 from ...storage.settings.config import Config, load_config
-from ...storage.store.folder import Day, day_range, writing
+from ...storage.store.folder import Day, Store, day_range, local_path, writing
 from ...tasks.drone.settings import Flight
 from ...tasks.drone.solve import TABLES
 from ...tasks.drone.track import not_covered
 from ...tasks.errors import ConfigError
 from ...tasks.tables.frames import Tables
-from ..local.events import Paths, Settings, as_paths, events_in
+from ..local.events import Paths, Settings, events_in
 from ..local.flight import with_failures
 from ..runtime.allocator import importing
 from ..runtime.cluster import check_cluster, prepare_scheduler
 from ..runtime.local import workers_prepared
 from .announce import RunSummary
+from .inventory import as_parameter
 
 
 def run_campaign(
     archive: Paths,
-    store: str | Path,
+    store: str | Path | Store,
     config: Settings = None,
     *,
     since: Day = None,
@@ -73,24 +74,28 @@ def run_campaign(
 
 
 def checked_campaign(
-    archive: Paths, store: str | Path, config: Settings, workers: int | None, scheduler: str | None
+    archive: Paths,
+    store: str | Path | Store,
+    config: Settings,
+    workers: int | None,
+    scheduler: str | None,
 ) -> tuple[Config, dict[str, Any]]:
     """The settings, and parameters of `campaign` that hold from any working directory.
 
     Whatever can be refused is refused now, before any server is waited for.
     """
-    parts, path = [part.absolute() for part in as_paths(archive)], Path(store).absolute()
+    parts, path = as_files(archive), local_path(store)
     settings = load_config(config).changed(
         "the call", cluster={"workers": workers, "scheduler": scheduler}
     )
     check_known(settings.known)
     check_cluster(settings.cluster)
-    if not path.exists() and (absent := [part for part in parts if not os.path.lexists(part)]):
+    if not path.exists() and (absent := [part for part in parts if not part.exists()]):
         raise ConfigError(f"{absent[0]}: no such file or folder")
-    with writing(path):
-        pass
+    with writing(path) as opened:
+        named = as_parameter(parts, opened)
     return settings, {
-        "archive": [str(part) for part in parts],
+        "archive": named,
         "store": str(path),
         "config": str(Path(config).absolute()) if isinstance(config, str | Path) else config,
         "workers": workers,

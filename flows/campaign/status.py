@@ -5,17 +5,19 @@ from pathlib import Path
 
 import pandas as pd
 
+from ...storage.notes import listed
+from ...storage.recordings.addresses import Address, as_files
 from ...storage.settings.config import Config, load_config
-from ...storage.store.folder import Day, Store, read_note, write_note
+from ...storage.store.folder import Day, Store, local_path, read_note, write_note
 from ...storage.typed.toml import validate
 from ...tasks.errors import ConfigError
-from ..local.events import Paths, Settings, as_paths
+from ..local.events import Paths, Settings
 from .inventory import take_inventory
 from .plan import Plan, Selection, make_plan
 
 
 def campaign_status(
-    store: str | Path,
+    store: str | Path | Store,
     archive: Paths | None = None,
     config: Settings = None,
     *,
@@ -23,23 +25,28 @@ def campaign_status(
     until: Day = None,
     stations: Sequence[str] = (),
     force: bool = False,
+    passed_over: bool = False,
 ) -> pd.DataFrame:
     """The `state` of each `event` and its `reason`, as a run would find them. Nothing is written.
 
     The states are `done`, `new`, `stale`, `failed` and `stuck`, which is stale with the raw files
     gone. With no archive given, it and the configuration are those of the store's last run.
+    `passed_over` adds a row of that state for each file that is no recording.
     """
+    path = local_path(store)
+    parts: Sequence[Address] = as_files(archive or [])
     if archive is None:
         last = read_note(Store(store), "last_run") or {"archive": [], "file": "", "config": {}}
-        archive, on_file = last["archive"], last["file"] and Path(last["file"]).exists()
+        parts, on_file = last["archive"], last["file"] and Path(last["file"]).exists()
         config = config or (
-            last["file"] if on_file else validate(Config, last["config"], str(store))
+            last["file"] if on_file else validate(Config, last["config"], str(path))
         )
-    parts, settings = [part.absolute() for part in as_paths(archive or [])], load_config(config)
-    inventory = take_inventory(parts, Path(store).absolute(), settings)
+    inventory = take_inventory(parts, path, settings := load_config(config))
     plan = make_plan(inventory, settings, Selection(since, until, tuple(stations), force))
     rows = [(event, verdict.state, verdict.reason) for event, verdict in plan.verdicts.items()]
     rows += [(name, "failed", reason) for name, reason in plan.refused]
+    if passed_over:
+        rows += [(name, "passed_over", reason) for name, reason in plan.passed_over.items()]
     return pd.DataFrame(rows, columns=["event", "state", "reason"], dtype="str")
 
 
@@ -53,8 +60,8 @@ def remember_run(store: Store, archive: list[str], source: object, config: Confi
 def check_plan(plan: Plan, say: Callable[[str], None]) -> None:
     """Tell what is missing of the archive, and refuse stations that no event has."""
     held = plan.inventory
-    for part in held.absent:
-        say(f"{part} is absent, so only what the store holds is solved again")
+    if held.absent:
+        say(f"{listed(map(str, held.absent))} is absent; only what is stored is solved again")
     recorded = {station for survey in held.surveys.values() for station in survey.stations}
     recorded |= {station for record in held.records.values() for station in record.stations}
     if unknown := set(plan.selection.stations) - recorded:

@@ -11,10 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from ...storage.archive.grouping import EventFiles
-from ...storage.archive.listing import survey_or_refuse
+from ...storage.archive.listing import survey_file
 from ...storage.archive.reading import read_event
 from ...storage.archive.survey import Survey
-from ...storage.recordings.source import Source
+from ...storage.recordings.source import File
 from ...storage.settings.config import Config
 from ...storage.store.parquet_tables import storing, to_arrow
 from ...storage.store.provenance import Record, Rows
@@ -35,10 +35,9 @@ class DamagedGroupError(Exception):
     """A Zarr group is not what its record says. Unlike bad input, that is tried again next run."""
 
 
-def survey_step(paths: list[Source], config: Config) -> list[Survey]:
-    return [
-        survey_or_refuse(path, config.input, partial(_retried, config=config)) for path in paths
-    ]
+def survey_step(files: list[File], config: Config) -> dict[File, list[Survey]]:
+    attempt = partial(_retried, config=config)
+    return {file: survey_file(file, config.input, attempt) for file in files}
 
 
 def measure_step(

@@ -11,6 +11,8 @@ from ...storage.archive.listing import find_events
 from ...storage.aside import written_aside
 from ...storage.exports.tbb import write_tbb
 from ...storage.exports.zarr import write_zarr
+from ...storage.recordings.addresses import as_files
+from ...storage.recordings.source import File
 from ...storage.settings.config import Config, load_config
 from ...tasks.errors import ConfigError
 from ...tasks.rfi.cleaning import TRANSFORM_LENGTH, check_length, remove_rfi
@@ -63,7 +65,7 @@ def clean(
     """
     settings, target = load_config(config), Path(output)
     if not isinstance(source, xr.Dataset):
-        source = [source] if isinstance(source, str | Path) else list(source)
+        source = as_files(source)
     check_length(length)
     _check_output(source, target, format, settings)
     record = {"rfi": settings.rfi.model_dump(), "health": settings.health.model_dump()}
@@ -81,7 +83,7 @@ def clean(
 
 
 def _check_output(
-    source: list[str | Path] | xr.Dataset, output: Path, format: Format | None, config: Config
+    source: list[File] | xr.Dataset, output: Path, format: Format | None, config: Config
 ) -> None:
     single = output.suffix in (".h5", ".zarr")
     if format not in (None, *get_args(Format)):
@@ -93,7 +95,7 @@ def _check_output(
     if isinstance(source, xr.Dataset):
         return
     for path in source:
-        if output.resolve().is_relative_to(Path(path).resolve()):
+        if path.local and output.resolve().is_relative_to(path.local.resolve()):
             raise ConfigError(
                 f"{output}: lies in {path}, where cleaned files would pass for raw; write elsewhere"
             )

@@ -1,7 +1,7 @@
 """Events one at a time, in this process: no Prefect and no cluster."""
 
+import sys
 from collections.abc import Callable, Iterable, Iterator
-from os import PathLike
 from pathlib import Path
 
 import xarray as xr
@@ -10,20 +10,19 @@ from ...storage.archive.grouping import EventFiles
 from ...storage.archive.listing import find_events
 from ...storage.archive.reading import read_event
 from ...storage.archive.survey import Survey
-from ...storage.notes import listed, printable
+from ...storage.notes import listed
+from ...storage.recordings.addresses import Address, as_files
 from ...storage.settings.config import Config, load_config
-from ...tasks.errors import InputError, expect
+from ...tasks.errors import InputError
 from ...tasks.section import Section
 from ...tasks.signal.labels import labelled
 from ...tasks.signal.voltages import as_voltages
 from ...tasks.tables import Tables, join_tables, make_table
 from ..event import failed_event
 
-Paths = str | Path | Iterable[str | Path]
+Paths = Address | Iterable[Address]
 Settings = Section | dict | str | Path | None
 """A `Config`, one of its sections, a dictionary, a TOML file's path, or None for the defaults."""
-
-_NOT_LISTS = str, bytes, Section, xr.Dataset, xr.DataArray
 
 
 def open_events(paths: Paths, config: Settings = None) -> Iterator[xr.Dataset]:
@@ -37,7 +36,7 @@ def open_events(paths: Paths, config: Settings = None) -> Iterator[xr.Dataset]:
 
 def open_event(paths: Paths, config: Settings = None) -> xr.Dataset:
     """The voltages of the one event that the files and folders hold."""
-    paths = as_paths(paths)
+    paths = as_files(paths)
     events = open_events(paths, config)
     voltages = next(events)
     if next(events, None) is not None:
@@ -70,23 +69,17 @@ def each_event(
             parts.append(work(read_event(event, config.input, config.known)))
         except (InputError, OSError) as error:
             parts.append({"events": failed_event(event, error)})
-    rows = [{"event": printable(survey.path.name), "reason": survey.reason} for survey in refused]
+    rows = [{"event": survey.path.label, "reason": survey.reason} for survey in refused]
     return join_tables([*parts, {"events": make_table("events", rows, status="failed")}])
 
 
 def events_in(paths: Paths, config: Config) -> tuple[list[EventFiles], list[Survey]]:
-    """The events, and the files that are refused."""
-    paths = as_paths(paths)
+    """The events, and the files that are refused. How many were passed over is told at once."""
+    paths = as_files(paths)
     events, others = find_events(paths, config.input)
     refused = [survey for survey in others if survey.kind == "refused"]
+    if stray := [survey.path.label for survey in others if survey.kind == "stray"]:
+        print(f"Files passed over: {len(stray)} ({listed(stray)}).", file=sys.stderr, flush=True)
     if not events and not refused:
         raise InputError(f"{listed(map(str, paths))}: holds no recording")
     return events, refused
-
-
-def as_paths(paths: Paths) -> list[Path]:
-    is_list = isinstance(paths, Iterable) and not isinstance(paths, _NOT_LISTS)
-    each: list = list(paths) if is_list else [paths]  # type: ignore[arg-type]
-    for path in each:
-        expect(path, str | PathLike, "a recording", "the path of a file or a folder")
-    return [Path(path) for path in each]

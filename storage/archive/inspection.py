@@ -54,7 +54,7 @@ def inspect_files(
     only show in the samples, so `headers_only` misses them.
     """
     config = load_config(config)
-    surveys = survey_all([paths] if isinstance(paths, str | Path) else paths, config.input)
+    surveys = survey_all(paths, config.input)
     events = group_events(surveys, config.input)
     parts = [{"files": _files(surveys, events), "events": make_table("events")}]
     parts.append({name: _table(name, []) for name in ("stations", "dipoles")})

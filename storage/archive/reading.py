@@ -9,7 +9,7 @@ import xarray as xr
 from ...tasks.errors import InputError
 from ...tasks.signal.voltages import lazy_samples
 from ..known.apply import apply_known
-from ..notes import Notes, listed, printable
+from ..notes import Notes, listed
 from ..recordings.formats import open_recording
 from ..recordings.generic import is_zarr, iso_time, open_generic
 from ..recordings.limits import MAX_DIPOLES, MAX_SAMPLES
@@ -35,7 +35,7 @@ def read_event(
     its station's known clock offset in whole samples. The axis covers the stations that are read.
     The attribute `spans` gives each station's [first, last) sample; outside that it is NaN.
     """
-    stores = [path for path in event.paths if is_zarr(path.path)]
+    stores = [path for path in event.paths if is_zarr(path)]
     files = [path for path in event.paths if path not in stores]
     try:
         if files:
@@ -43,13 +43,13 @@ def read_event(
         else:
             voltages = _from_store(stores.pop(0), stations)
     except InputError as error:
-        raise InputError(f"{listed(printable(p.name) for p in event.paths)}: {error}") from error
-    copies = [f"{printable(path.name)}: is a copy of this event and is not read" for path in stores]
+        raise InputError(f"{listed(p.label for p in event.paths)}: {error}") from error
+    copies = [f"{path.label}: is a copy of this event and is not read" for path in stores]
     return voltages.assign_attrs(event=event.id, notes=voltages.attrs["notes"] + copies)
 
 
 def _from_store(path: Source, stations: Collection[str]) -> xr.Dataset:
-    voltages = open_generic(path.path)
+    voltages = open_generic(path.file)
     present = sorted(set(voltages["station"].values))
     wanted = _chosen(present, stations)
     spans = {station: [0, voltages.sizes["sample"]] for station in wanted}
@@ -109,7 +109,7 @@ def _traces(
             for trace in dump.traces
         ]
         if not own:
-            notes.add(f"{printable(path.name)}: has changed, and holds nothing of this event now")
+            notes.add(f"{path.label}: has changed, and holds nothing of this event now")
             continue
         traces += own
         formats.add(recording.format)

@@ -1,33 +1,24 @@
 """What one file holds, in just enough detail to sort the files of an archive into events."""
 
-import os
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
-from urllib.parse import quote, unquote_to_bytes
 
 from pydantic import BaseModel, PlainSerializer, PlainValidator
 
 from ...tasks.errors import InputError
-from ..notes import printable
+from ..recordings.addresses import from_steps, to_steps
 from ..recordings.formats import NotARecordingError, open_recording
 from ..recordings.generic import is_zarr, open_generic, time_ns
 from ..recordings.source import Source
 from ..recordings.trace import Trace
 from ..settings.input import InputSettings
 
-
-def _unquoted(path: str | Source) -> Source:
-    return path if isinstance(path, Source) else Source(Path(os.fsdecode(unquote_to_bytes(path))))
-
-
-# JSON cannot hold a name in a legacy code page, so there a path is quoted like a URL.
 _AnySource = Annotated[
     Source,
-    PlainValidator(_unquoted),
-    PlainSerializer(lambda source: quote(os.fsencode(source.path)), when_used="json"),
+    PlainValidator(lambda given: given if isinstance(given, Source) else from_steps(given)),
+    PlainSerializer(to_steps, when_used="json"),
 ]
 
 
@@ -84,23 +75,25 @@ class Dump:
 def survey(path: Source, settings: InputSettings) -> Survey:
     """Summarize a file from its content. Only the file system's errors are raised, as `OSError`."""
     try:
-        if is_zarr(path.path):
+        if is_zarr(path):
             return Survey(path=path, kind="recording", format="zarr", spans=_zarr_spans(path))
         recording = open_recording(path, settings)
     except InputError as error:
-        is_stray = isinstance(error, NotARecordingError)
-        return Survey(
-            path=path, kind="stray" if is_stray else "refused", reason=explain(path, error)
-        )
+        return unused(path, error)
     spans = tuple(dump.span for dump in dumps(recording.traces, settings))
     format, raws = recording.format, recording.companions
     return Survey(path=path, kind="recording", format=format, spans=spans, companions=raws)
 
 
+def unused(path: Source, error: Exception) -> Survey:
+    is_stray = isinstance(error, NotARecordingError)
+    return Survey(path=path, kind="stray" if is_stray else "refused", reason=explain(path, error))
+
+
 def explain(path: Source, error: Exception | str) -> str:
     """Why a file cannot be used, with its name."""
     cause = f"cannot be read: {error.strerror}" if isinstance(error, OSError) else error
-    return f"{printable(path.name)}: {cause}"
+    return f"{path.label}: {cause}"
 
 
 def dumps(traces: Iterable[Trace], settings: InputSettings) -> list[Dump]:
@@ -130,7 +123,7 @@ def dumps(traces: Iterable[Trace], settings: InputSettings) -> list[Dump]:
 
 
 def _zarr_spans(path: Source) -> tuple[Span, ...]:
-    voltages = open_generic(path.path)
+    voltages = open_generic(path.file)
     start_ns = time_ns(voltages.attrs["time"])
     stop_ns = start_ns + round(voltages.sizes["sample"] * 1e3 / voltages.attrs["sample_rate_mhz"])
     stations, dipoles = voltages["station"].values, voltages["antenna"].values

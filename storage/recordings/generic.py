@@ -1,10 +1,11 @@
 """The generic form: a Zarr store that holds `tasks.signal.voltages` in its labelled form."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
+from typing import Any
 
 import numcodecs
 import numpy as np
@@ -15,6 +16,7 @@ from ...tasks.errors import InputError
 from ...tasks.signal.voltages import as_voltages, lazy_samples
 from ..notes import printable
 from .limits import MAX_CHUNK_BYTES, MAX_DIPOLES, MAX_SAMPLES
+from .source import File, LocalFile, Source
 
 ZARR_MARKERS = {"zarr.json", ".zgroup"}
 
@@ -22,15 +24,23 @@ _TEXTS = ("antenna", "station", "polarization", "antenna_set")
 _NUMBERS = ("board", "position_m", "calibration_delay_ns", "clock_offset_ns", "shift_ns")
 
 
-def is_zarr(path: Path) -> bool:
-    return any((path / marker).is_file() for marker in ZARR_MARKERS)
+def is_zarr(path: Source | Path) -> bool:
+    folder = LocalFile(path) if isinstance(path, Path) else path
+    return not ZARR_MARKERS.isdisjoint(folder.entries() or ())
 
 
-def open_generic(path: Path) -> xr.Dataset:
+def for_zarr(folder: File) -> Any:
+    """What Zarr opens. Left to itself, it would fill in a chunk that a server fails to send."""
+    from zarr.storage import MemoryStore  # slow to import, and most archives hold no Zarr
+
+    return folder.local or MemoryStore(_Chunks(folder.below()), read_only=True)
+
+
+def open_generic(path: File) -> xr.Dataset:
     """The store's voltages as lazy float32, antennas in order of station and id."""
     with _explained():
         stored = xr.open_dataset(
-            path,
+            for_zarr(path),
             engine="zarr",
             consolidated=False,
             cache=False,
@@ -67,7 +77,7 @@ def iso_time(unix_ns: int) -> str:
 
 @dataclass(frozen=True, eq=False)
 class _ZarrSamples:
-    path: Path
+    path: File
     voltage: xr.Variable
     order: np.ndarray
 
@@ -79,14 +89,30 @@ class _ZarrSamples:
         return samples
 
 
-def _checked_labels(path: Path, stored: xr.Dataset) -> xr.Dataset:
+@dataclass(frozen=True, eq=False)
+class _Chunks(Mapping):
+    files: dict[str, File]
+
+    def __getitem__(self, key: str) -> Any:
+        from zarr.buffer import cpu
+
+        return cpu.Buffer.from_bytes(self.files[key].read_bytes())
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.files)
+
+    def __len__(self) -> int:
+        return len(self.files)
+
+
+def _checked_labels(path: File, stored: xr.Dataset) -> xr.Dataset:
     """Text as `str` objects. It ends up in tables and messages, so it must be fit to show."""
     labels = {}
     for name, variable in stored.variables.items():
         if name in _NUMBERS and variable.dtype.kind not in "iuf":
             raise InputError(f"has {name} as {variable.dtype}; store it as numbers")
         if name in _TEXTS and variable.dims in ((), ("antenna",)):
-            _check_string_counts(path / str(name), variable)
+            _check_string_counts((path.entries() or {})[str(name)], variable)
             texts = [t.decode() if isinstance(t, bytes) else str(t) for t in variable.values.flat]
             if unfit := next((text for text in texts if text != printable(text, 200)), None):
                 raise InputError(
@@ -97,12 +123,12 @@ def _checked_labels(path: Path, stored: xr.Dataset) -> xr.Dataset:
     return stored.assign_coords(labels)
 
 
-def _check_string_counts(folder: Path, variable: xr.Variable) -> None:
+def _check_string_counts(folder: File, variable: xr.Variable) -> None:
     """A chunk of strings begins with their number, and Zarr makes room for that many unchecked."""
     encoding = variable.encoding
     if np.dtype(encoding["dtype"]).kind not in "OT" or encoding.get("shards"):
         return
-    for file in filter(Path.is_file, folder.rglob("[0-9c]*")):
+    for file in (file for file in folder.below().values() if file.name[0] in "0123456789c"):
         chunk = file.read_bytes()
         for codec in reversed(encoding["compressors"]):
             if not hasattr(codec, "codec_id"):  # Zarr 3 has its own classes for the same codecs

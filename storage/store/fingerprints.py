@@ -14,9 +14,8 @@ from ...tasks.drone.settings import Flight
 from ...tasks.measure import MEASURE_VERSION
 from ...tasks.solve import SOLVE_VERSION
 from ..known.apply import known_files
-from ..recordings.source import Source
 from ..settings.config import Config
-from .provenance import Record, Signature
+from .provenance import Record
 
 _FILES = {"metadata", "positions", "delays", "clock_offsets"}
 
@@ -29,14 +28,6 @@ def digest(*parts: Any) -> str:
     """
     text = json.dumps(parts, sort_keys=True, default=_plain)
     return hashlib.blake2b(text.encode(), digest_size=10).hexdigest()
-
-
-def signature(source: Source) -> Signature | None:
-    """None if the file is gone."""
-    try:
-        return Signature(ascii(source.name)[1:-1], *source.stamp())
-    except FileNotFoundError:
-        return None
 
 
 class Fingerprints:

@@ -19,7 +19,10 @@ import xarray as xr
 from ...tasks.errors import ConfigError, StoreError
 from ...tasks.monitoring.history import pair_history
 from ...tasks.tables import SCHEMAS
-from ..archive.listing import STORE_MARKER
+from ..archive.unpacking import STORE_MARKER
+from ..aside import unwritable_url
+from ..recordings.addresses import as_file
+from ..recordings.source import File
 from .parquet_tables import TableFolder, storing, write_bytes
 from .zarr_groups import read_measured, stored_fingerprint
 
@@ -31,9 +34,12 @@ Day = date | str | None
 class Store:
     """The results of a campaign. Opening one only reads, and is safe while a run writes."""
 
-    def __init__(self, path: str | Path) -> None:
-        self.path = Path(path).absolute()
-        marker = self.path / STORE_MARKER
+    def __init__(self, path: "str | Path | Store") -> None:
+        folder = _folder_of(path)
+        self.path: Any = folder.local or folder
+        """A `Path`. For a store that was copied to S3 or a web server, its URL."""
+        marker, path = self.path / STORE_MARKER, path if isinstance(path, str) else self.path
+        as_file(marker).exists()  # says so in words if a server does not answer
         try:
             version = int(json.loads(marker.read_bytes())["format"])
         except (FileNotFoundError, NotADirectoryError):
@@ -94,6 +100,18 @@ class Store:
         return pair_history(delays, self.table("daily_clocks"), first, second)
 
 
+def local_path(store: str | Path | Store) -> Path:
+    """Where a store is or will be. One at a URL is refused, since it cannot be locked."""
+    folder = _folder_of(store)
+    if not folder.local:
+        raise unwritable_url(str(folder))
+    return folder.local
+
+
+def _folder_of(store: str | Path | Store) -> File:
+    return as_file(store.path if isinstance(store, Store) else store, "a store")
+
+
 def tables_of(store: Store, name: str) -> TableFolder:
     return TableFolder(store.path / "tables" / name)
 
@@ -128,8 +146,9 @@ def day_range(since: Day, until: Day) -> tuple[str, str]:
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[Store]:
+def writing(path: str | Path) -> Iterator[Store]:
     """Create the store if need be, and be its only writer. The lock dies with its process."""
+    path = local_path(path)
     if (path / STORE_MARKER).exists():
         Store(path)
     elif path.exists() and (path.is_file() or any(p.name[0] != "." for p in path.iterdir())):

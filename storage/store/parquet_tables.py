@@ -12,10 +12,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
+from pyarrow.fs import LocalFileSystem
 
 from ...tasks.errors import StoreError
 from ...tasks.tables import make_table
+from ..recordings.addresses import as_file
 
+_PARQUET, _DISK = ds.ParquetFileFormat(), LocalFileSystem()
 _NO_ROWS = "empty"  # a part that is always there, so that a table without rows has its columns
 
 
@@ -31,16 +34,19 @@ class TableFolder:
             write_parquet(self._path(_NO_ROWS), self.schema.empty_table())
 
     def parts(self) -> list[str]:
-        names = os.listdir(self.folder) if self.folder.is_dir() else []  # noqa: PTH208
+        names = as_file(self.folder).entries() or {}
+        if not names and self._path(_NO_ROWS).exists():
+            raise StoreError(f"{self.folder}: its server does not list folders; turn that on")
         files = (name for name in names if name.endswith(".parquet") and name[0] not in "._")
         return sorted({name.removesuffix(".parquet") for name in files} - {_NO_ROWS})
 
     def read(self, parts: Iterable[str] | None = None, **selection: Any) -> pa.Table:
         """The rows of some parts or of all. `selection` goes to `pyarrow.dataset`."""
         paths = map(self._path, self.parts() if parts is None else parts)
-        files = [str(path) for path in paths if path.exists()]
+        files = [_for_arrow(path) for path in paths if path.exists()]
         with self._reading():
-            return ds.dataset(files, self.schema, "parquet").to_table(**selection)
+            pieces = [_PARQUET.make_fragment(file, _DISK) for file in files]
+            return ds.FileSystemDataset(pieces, self.schema, _PARQUET).to_table(**selection)
 
     def pieces(self) -> Iterator[pd.DataFrame]:
         """All rows, a few MB at a time, with text as categories: years of labels fit in memory."""
@@ -48,7 +54,8 @@ class TableFolder:
             field.name for field in self.schema if field.type in (pa.string(), pa.large_string())
         ]
         for part in self.parts():
-            with self._reading(), pq.ParquetFile(self._path(part), read_dictionary=text) as file:
+            stored = _for_arrow(self._path(part))
+            with self._reading(), pq.ParquetFile(stored, read_dictionary=text) as file:
                 for batch in file.iter_batches(2**17, use_threads=False):
                     yield batch.to_pandas(ignore_metadata=True)
 
@@ -77,6 +84,11 @@ class TableFolder:
 
     def _path(self, part: str) -> Path:
         return self.folder / f"{part}.parquet"
+
+
+def _for_arrow(path: Path) -> str | pa.Buffer:
+    """A part at a URL is fetched whole, which takes fewer requests than its columns would."""
+    return str(path) if as_file(path).local else pa.py_buffer(path.read_bytes())
 
 
 @cache

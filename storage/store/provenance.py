@@ -1,5 +1,6 @@
 """Which events a store holds, and from what. An event's rows count only once it is noted here."""
 
+import shutil
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -7,8 +8,8 @@ from typing import Any, NamedTuple, Self
 import pyarrow as pa
 
 from ...tasks.solve import EVENT_TABLES
-from .folder import Store, tables_of
-from .parquet_tables import arrow_schema
+from .folder import Store, event_path, tables_of
+from .parquet_tables import arrow_schema, storing
 
 Rows = dict[str, pa.Table]
 """One event's rows, by table."""
@@ -81,6 +82,18 @@ def commit(store: Store, results: list[tuple[Record, Rows]]) -> None:
             new = [rows[name] for _, rows in own if name in rows]
             tables_of(store, name).replace_events(day, events, new)
         provenance.replace_events(day, events, [_as_table([record for record, _ in own])])
+
+
+def remove(store: Store, record: Record) -> None:
+    """Take an event out of the store. Its record goes last, so that a killed run takes this up."""
+    provenance, events = tables_of(store, "provenance"), [record.event]
+    provenance.replace_events(record.day, events, [_as_table([replace(record, solved="")])])
+    for name in EVENT_TABLES:
+        tables_of(store, name).replace_events(record.day, events, [])
+    if (group := event_path(store, record.event)).exists():
+        with storing(group):  # out of sight first: half of a group must never pass for the whole
+            shutil.rmtree(group.rename(group.with_name(f".writing-old-{group.name}")))
+    provenance.replace_events(record.day, events, [])
 
 
 def _as_table(records: list[Record]) -> pa.Table:

@@ -6,7 +6,6 @@ by group go into the attribute `columns`, and `read_measured` makes variables of
 
 import json
 import math
-import os
 from collections.abc import Callable
 from itertools import product
 from pathlib import Path
@@ -18,6 +17,8 @@ import zarr
 
 from ...tasks.signal.labels import labelled
 from ..aside import written_aside
+from ..recordings.addresses import as_file
+from ..recordings.generic import for_zarr
 
 _LABELS = ("antenna", "station", "polarization", "group")
 _SHORT = {("antenna",), ("group",), ("antenna", "axis")}
@@ -63,7 +64,7 @@ def write_measured(
 def read_measured(path: Path, chunks: Any = None) -> xr.Dataset:
     """The dataset as it was written. Arrays are read on use, by Dask if `chunks` is given."""
     stored = xr.open_zarr(
-        path,
+        for_zarr(as_file(path)),
         consolidated=False,
         chunks=chunks,
         decode_cf=False,
@@ -85,13 +86,14 @@ def stored_fingerprint(path: Path) -> str:
     """The fingerprint of the group, or "" unless it is whole: Zarr reads a lost chunk as data."""
     try:
         attrs = json.loads((path / "zarr.json").read_bytes())["attributes"]
-        arrays = [entry for entry in path.iterdir() if entry.is_dir()]
-        for array in arrays:
-            meta = json.loads((array / "zarr.json").read_bytes())
+        entries = (entry.entries() for entry in (as_file(path).entries() or {}).values())
+        arrays = [files for files in entries if files is not None]
+        for files in arrays:
+            meta = json.loads(files.pop("zarr.json").read_bytes())
             grid = zip(
                 meta["shape"], meta["chunk_grid"]["configuration"]["chunk_shape"], strict=True
             )
-            chunks = [e for e in os.scandir(array) if e.name != "zarr.json" and e.stat().st_size]
+            chunks = [file for file in files.values() if file.size()]
             if len(chunks) != math.prod(-(-size // chunk) for size, chunk in grid):
                 return ""
         return attrs["fingerprint"] if len(arrays) == attrs["arrays"] else ""

@@ -58,13 +58,14 @@ class DipoleReader:
     def _trace(
         self, name: bytes, label: str, dataset: h5d.DatasetID, clock_mhz: int, offset_ns: float
     ) -> Trace:
+        # First, so that the raw file of a dipole that is dropped still has an owner.
+        samples, claimed, length = locate(self._source, name, dataset, self.companions)
         attributes, rate_hz = Attributes(dataset), clock_mhz * 10**6
         station, rsp, rcu = split_dipole_id(label) or (
             _whole(attributes, key, 1000) for key in ("STATION_ID", "RSP_ID", "RCU_ID")
         )
         dipole = join_dipole_id(station, rsp, rcu)
         second, sample = (_whole(attributes, key, 2**32) for key in ("TIME", "SAMPLE_NUMBER"))
-        samples, claimed, length = locate(self._source, name, dataset, self.companions)
         if length <= 0:
             raise InputError("has no samples")
         if length < claimed:

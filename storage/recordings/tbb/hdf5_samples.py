@@ -13,6 +13,7 @@ from h5py import h5d, h5t
 
 from ....tasks.errors import InputError
 from ...notes import printable
+from ..gzipped import forms_beside
 from ..limits import MAX_CHUNK_BYTES, MAX_SAMPLES
 from ..source import Source
 from ..trace import ContiguousSamples, Samples
@@ -50,7 +51,11 @@ class LibrarySamples:
     def read(self, start: int, stop: int) -> np.ndarray:
         samples = np.empty(stop - start, np.float32)
         # Archives are often on read-only or network file systems, where locks fail.
-        with told_apart(), h5py.File(self.source.path, locking=False) as file:
+        with (
+            self.source.open() as raw,
+            told_apart(),
+            h5py.File(self.source.local or raw, locking=False) as file,
+        ):
             if not self._unpack(file, start, samples):
                 for edge in range(start - start % self.chunk, stop, self.chunk):
                     first = max(edge, start)
@@ -89,8 +94,8 @@ def locate(
         if layout.get_external_count() > 1 or not plain:
             raise InputError("has external samples that are not 16-bit integers in one raw file")
         raw_name, offset, size = layout.get_external(0)
-        raw = source.beside(os.fsdecode(raw_name))
-        companions.append(raw)
+        raw, *_ = forms = forms_beside(source, os.fsdecode(raw_name))
+        companions += forms
         if not raw.version():
             raise InputError("has lost its .raw file, which belongs in the same folder")
         present = min(size, raw.size() - offset) // 2 if offset >= 0 else 0

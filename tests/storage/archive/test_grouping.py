@@ -23,7 +23,7 @@ from steadyphase.storage.archive.listing import find_events, survey_all
 from steadyphase.storage.archive.reading import read_event
 from steadyphase.storage.archive.survey import Survey, survey
 from steadyphase.storage.known.apply import apply_known
-from steadyphase.storage.recordings.source import Source
+from steadyphase.storage.recordings.source import LocalFile
 from steadyphase.storage.settings.input import InputSettings
 from steadyphase.storage.settings.known import KnownSettings
 from steadyphase.tasks.errors import ConfigError, InputError
@@ -71,7 +71,7 @@ def test_an_untidy_folder(tmp_path):
 def test_a_name_in_a_legacy_code_page(tmp_path):
     path = write_hdf5(tmp_path / os.fsdecode(b"caf\xe9.h5"), dipoles(2), raw=True)
     assert_true(read(tmp_path))
-    found = survey(Source(path), SETTINGS)
+    found = survey(LocalFile(path), SETTINGS)
     assert Survey.model_validate_json(found.model_dump_json()) == found
 
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from steadyphase.storage.archive.listing import survey_all
 from steadyphase.storage.recordings.formats import open_recording
-from steadyphase.storage.recordings.source import Source
+from steadyphase.storage.recordings.source import LocalFile
 from steadyphase.storage.settings.input import InputSettings
 
 CS011 = "dal2/L59640_CS011_D20110719T110541.036Z_tbb.h5"
@@ -35,7 +35,7 @@ def test_every_file_is_read_or_refused_by_name(data):
         assert each.kind == kind, each.path
         if kind == "recording":
             assert each.format == what
-            assert (read(each.path.path)["voltage"].std("sample") > 1).all()
+            assert (read(each.path)["voltage"].std("sample") > 1).all()
         else:
             assert each.reason.startswith(f"{each.path.name}: {what}")
 
@@ -66,7 +66,9 @@ def test_frames_and_hdf5_agree_from_any_working_directory(data, monkeypatch, fol
 def test_frames_and_hdf5_agree_on_the_start_of_each_dipole(data):
     def traces(*names):
         return [
-            t for name in names for t in open_recording(Source(data / name), InputSettings()).traces
+            t
+            for name in names
+            for t in open_recording(LocalFile(data / name), InputSettings()).traces
         ]
 
     for hdf5, raw, sample in zip(
