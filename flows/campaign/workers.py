@@ -23,7 +23,8 @@ from ...tasks.drone.settings import Flight
 from ...tasks.signal.spectra import block_spectra
 from ...tasks.solve import event_row
 from ...tasks.tables import Tables
-from ..event import measure_event, solve_event, solve_events_of_flight
+from ..event import measure_event, solve_event
+from ..local.flight import flight_tables
 from ..runtime.allocator import reuse_freed_memory
 
 T = TypeVar("T")
@@ -86,9 +87,7 @@ def solve_step(
 
 def flight_step(flight: Flight, groups: dict[Path, Record], config: Config) -> Tables:
     """From the Zarr groups of all events of a flight to its tables."""
-    return solve_events_of_flight(
-        (_open(*entry).load() for entry in groups.items()), flight, config
-    )
+    return flight_tables((_open(*entry).load() for entry in groups.items()), flight, config)
 
 
 def _open(group: Path, record: Record) -> xr.Dataset:

@@ -120,7 +120,7 @@ def _known_table(known: pd.DataFrame) -> np.ndarray:
         "first": _mjd_s(known["first"]),
         "last": _mjd_s(known["last"]),
     }
-    return np.rec.fromarrays(list(columns.values()), names=list(columns))
+    return np.rec.fromarrays(columns.values(), [(name, c.dtype) for name, c in columns.items()])
 
 
 def _mjd_s(times: pd.Index | pd.Series) -> np.ndarray:

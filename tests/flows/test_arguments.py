@@ -1,5 +1,6 @@
 """Public functions take paths and settings alike, and label the arrays that they return."""
 
+import inspect
 from dataclasses import replace
 
 import pytest
@@ -79,6 +80,20 @@ WRONG = {
 def test_what_cannot_be_taken_gets_an_error_that_says_what_can(voltages, message):
     with pytest.raises(sp.SteadyphaseError, match=message):
         WRONG[message](voltages)
+
+
+@pytest.mark.parametrize(
+    "package", [sp, sp.tasks, sp.storage, sp.reports], ids=lambda p: p.__name__
+)
+def test_no_function_fails_on_a_wrong_first_argument_with_a_bare_error(package, tmp_path):
+    functions = [getattr(package, name) for name in package.__all__ if "sensitivity" not in name]
+    for function in filter(inspect.isfunction, functions):
+        needed = [
+            p for p in inspect.signature(function).parameters.values() if p.default is p.empty
+        ]
+        for wrong in (3, xr.Dataset()):
+            with pytest.raises(sp.SteadyphaseError):
+                function(wrong, *[str(tmp_path / "other")] * (len(needed) - 1))
 
 
 def unlabelled(array):

@@ -35,7 +35,7 @@ def with_a_fix(
         is_whole = all(cell.lower() not in ("", "nan") for cell in (latitude, longitude, height))
         return lock is None or (lock and is_whole and not _NO_CLOCK.fullmatch(time))
 
-    locks = has_lock or [None] * len(rows)
+    locks: Sequence[bool | None] = has_lock or [None] * len(rows)
     kept = [entry for entry, lock in zip(rows, locks, strict=True) if is_fix(entry[1], lock)]
     if not kept:
         raise InputError(f"{path}: has no row with a GPS fix and its time; give the flight's log")

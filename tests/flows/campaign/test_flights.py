@@ -25,6 +25,7 @@ def test_a_flight_stays_out_of_the_beacon_tables_and_settles_their_periods(tmp_p
 
     results = summary.store
     assert results.table("events")["status"].tolist() == ["flight", "flight", "ok"]
+    assert "track.csv: took the columns time, lat" in results.table("drone_events")["notes"][0]
     assert set(results.table("daily_delays")["count"]) == {1}
     clock = results.table("station_clocks", stations=["CS003"]).iloc[-1]
     assert clock["resolved"] and "flight may" in clock["evidence"]
