@@ -63,7 +63,7 @@ def write_h5parm(
         ants, events = listed(set(misfits["ant"])), listed(set(misfits["event"]))
         notes.append(f"left out, for no number of periods fits: {ants} in {events}")
     first, last = grid.status.index[[0, -1]].strftime("%F" if days else "%FT%T")
-    notes.append(f"DP3 gives data before {first} or after {last} those clocks, however far off")
+    notes.append(f"the file runs from {first} to {last}; DP3 uses its ends for all other times")
     if ".h5" not in path.name:
         notes.append("DP3 takes this for an H5parm only if its name holds .h5; rename it")
     return notes
