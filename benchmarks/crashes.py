@@ -136,8 +136,13 @@ class Trials:
         print(f"{what:62} rerun does {summary.processed:2} events: {outcome}", flush=True)
 
     def differences(self, store: Path) -> list[str]:
-        found, expected = Store(store), Store(self.folder / "undisturbed")
-        return [f"{n} differs" for n in SCHEMAS if not found.table(n).equals(expected.table(n))]
+        def results(path: Path, name: str) -> pd.DataFrame:
+            return Store(path).table(name).drop(columns="first_seen", errors="ignore")
+
+        expected = self.folder / "undisturbed"
+        return [
+            f"{n} differs" for n in SCHEMAS if not results(store, n).equals(results(expected, n))
+        ]
 
 
 def simulate(folder: Path) -> None:

@@ -1,13 +1,17 @@
 """Bring a store up to date with an archive, through Prefect and Dask."""
 
+import os
+import sys
 from argparse import ArgumentParser, Namespace
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .common import add_config, add_selection, count
 
 if TYPE_CHECKING:
     from ..flows.campaign.announce import RunSummary
+    from ..flows.campaign.plan import Plan
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -27,17 +31,23 @@ def add_campaign(parser: ArgumentParser) -> None:
     add_config(parser)
     add("--workers", type=count, metavar="N", help="worker processes; by default one a core")
     add("--scheduler", metavar="ADDRESS", help="use this running Dask cluster")
+    add("--yes", action="store_true", help="do not ask before stored events are measured again")
 
 
 def run(arguments: Namespace) -> int:
     names = "since", "until", "stations", "force"
     selection = {name: getattr(arguments, name) for name in names}
     if arguments.dry_run:
-        from ..flows.campaign.status import campaign_status
+        from ..flows.campaign.status import states_of
+        from .output import say
         from .status import show
 
-        show(campaign_status(arguments.store, arguments.archive, arguments.config, **selection))
+        plan, lines = _preview(arguments, selection)
+        say(lines)
+        show(states_of(plan))
         return 0
+    if not confirmed(arguments, selection):
+        return 2
 
     from ..flows.runtime.allocator import importing
 
@@ -54,6 +64,45 @@ def run(arguments: Namespace) -> int:
         **selection,
     )
     return conclude(summary)
+
+
+def confirmed(arguments: Namespace, selection: dict[str, Any] | None = None) -> bool:
+    """False if the run would measure stored events again, and a person at a terminal says no."""
+    if arguments.yes or not _at_a_terminal() or not any(arguments.store.glob("events/*.zarr")):
+        return True
+    from ..flows.campaign.telling.briefing import measured_again
+    from .output import complain
+
+    plan, lines = _preview(arguments, selection or {})
+    if not (number := measured_again(plan)):
+        return True
+    question = f"Measure {number} of the stored events again, and replace their results? [y/N] "
+    print(lines, question, sep="\n", end="", file=sys.stderr, flush=True)
+    if sys.stdin.readline().strip().lower() in ("y", "yes"):
+        return True
+    complain("nothing was done; give the --config of the earlier runs, or --yes to go on")
+    return False
+
+
+def _at_a_terminal() -> bool:
+    if not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
+        return False
+    with suppress(OSError):  # a job in the background would be stopped by reading an answer
+        return os.tcgetpgrp(sys.stdin.fileno()) in (0, os.getpgrp())
+    return True
+
+
+def _preview(arguments: Namespace, selection: dict[str, Any]) -> tuple["Plan", str]:
+    """The plan of the run, and the same in words."""
+    from ..flows.campaign.plan import Selection
+    from ..flows.campaign.status import plan_only
+    from ..flows.campaign.telling.briefing import describe_plan
+    from ..storage.store.folder import Store
+
+    plan = plan_only(arguments.store, arguments.archive, arguments.config, Selection(**selection))
+    store = Store(arguments.store) if plan.inventory.records else None
+    file = arguments.config and str(arguments.config.absolute())
+    return plan, "\n".join(describe_plan(store, plan, file))
 
 
 def conclude(summary: "RunSummary") -> int:

@@ -1,4 +1,4 @@
-"""Say what a store has done, what is stale and what failed, and why."""
+"""Say what a store has done, what is stale, what failed and why, and which alerts are ongoing."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -9,6 +9,8 @@ from .common import add_config, add_json, add_selection, add_store
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ..storage.store.folder import Store
+
 _MOST_FAILURES = 50
 
 
@@ -18,25 +20,75 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_config(parser)
     add_selection(parser)
     add_json(parser)
+    parser.add_argument(
+        "--check",
+        action="store_true",
+        help="for cron or Nagios: exit with 1 if an alert is ongoing or an event has failed",
+    )
 
 
 def run(arguments: Namespace) -> int:
     from ..flows.campaign.status import campaign_status
+    from ..flows.campaign.telling.messages import alert_lines
     from ..storage.store.folder import Store
-    from .output import print_json, print_table
+    from .output import print_json, print_table, say
 
     store = Store(arguments.store)
     days = {"since": arguments.since, "until": arguments.until}
+    alerts = _alerts(store, arguments.stations)
+    verdict = _check(store, alerts, arguments) if arguments.check else []
+    status = int(len(verdict) > 1)
+    if verdict and not arguments.json:
+        say("\n".join([*verdict, *_undelivered(store)]).replace("|", "/"))  # Nagios cuts at a bar
+        return status
     states = campaign_status(
         store.path, arguments.archive, arguments.config, stations=arguments.stations, **days
     )
     if arguments.json:
-        print_json({"status": states})
-        return 0
+        print_json({"status": states, "alerts": alerts})
+        return status
     show(states)
     results = store.table("events", columns=["status"], **days).value_counts()
     print_table("results", results.reset_index(name="events"))
+    ongoing = alerts[alerts["ongoing"]]
+    say(f"Alerts: {len(ongoing)} ongoing, {len(alerts) - len(ongoing)} ended.")
+    for line in (*alert_lines(ongoing, advice=True), *_undelivered(store)):
+        say(line)
     return 0
+
+
+def _alerts(store: "Store", stations: list[str]) -> "pd.DataFrame":
+    from ..storage.store.alerts import current_alerts
+    from ..tasks.monitoring.alerts.advice import by_urgency
+
+    alerts = by_urgency(current_alerts(store))
+    chosen = alerts["station"].isna() | alerts["station"].isin(stations)
+    return alerts[chosen] if stations else alerts
+
+
+def _check(store: "Store", alerts: "pd.DataFrame", arguments: Namespace) -> list[str]:
+    """The verdict, and a line for each thing that is wrong. It does not wait for the archive."""
+    from ..flows.campaign.status import last_config
+    from ..flows.campaign.telling.messages import alert_lines
+    from ..storage.notes import printable
+    from ..storage.settings.config import load_config
+
+    config = load_config(arguments.config) if arguments.config else last_config(store)
+    alerts = alerts[alerts["ongoing"] & ~alerts["id"].isin(config.alerts.acknowledged)]
+    days = {"since": arguments.since, "until": arguments.until}
+    events = store.table("events", columns=["status", "reason"], **days)
+    reasons = events.loc[events["status"] == "failed", "reason"]
+    wrong = alert_lines(alerts) + [f"failed: {printable(why)}" for why in reasons[:_MOST_FAILURES]]
+    word = "CRITICAL" if "critical" in set(alerts["severity"]) else "WARNING" if wrong else "OK"
+    counts = (len(alerts), "ongoing alert"), (len(reasons), "failed event")
+    said = ", ".join(f"{number or 'no'} {what}{'s' * (number > 1)}" for number, what in counts)
+    return [f"{word}: {said}", *wrong]
+
+
+def _undelivered(store: "Store") -> list[str]:
+    from ..storage.store.alerts import Recipients, recall
+
+    return [own.failure for own in recall(store, Recipients).by_key.values() if own.failure]
 
 
 def show(states: "pd.DataFrame") -> None:

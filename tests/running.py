@@ -89,10 +89,15 @@ class Command:
         return self.process.wait()
 
 
+def results(store, name):
+    """A table without what depends on when the runs took place."""
+    return store.table(name).drop(columns=["id", "first_seen"] * (name == "alerts"))
+
+
 def assert_same_tables(store, expected):
     assert len(expected.table("daily_delays"))
     for name in SCHEMAS:
         pd.testing.assert_frame_equal(
-            Store(store).table(name), expected.table(name), check_exact=True, obj=name
+            results(Store(store), name), results(expected, name), check_exact=True, obj=name
         )
     assert not list(store.rglob(".writing-*"))

@@ -7,7 +7,11 @@ batches, and each event is a pair of plain Dask tasks within them.
 """
 
 import json
+from functools import partial
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from ...storage.known.apply import check_known
 from ...storage.settings.config import Config, load_config
@@ -17,13 +21,16 @@ from ..results.dashboard.of_run import Dashboard
 from ..results.report import update_report
 from ..runtime.cluster import Cluster
 from ..runtime.prefect_setup import artifacts, flow, say, step, subflow
-from .announce import RunSummary, summarize
+from .announce import News, RunSummary, announce_alerts, summarize
 from .flights import plan_after_flights, solve_flights
 from .inventory import take_inventory
 from .plan import Plan, Selection, make_plan
 from .process import Outcome, process_events, record_refused, records_after
-from .reduce import reduce_store
-from .status import check_plan, remember_run
+from .reduce import reduce_store, watch_archive
+from .status import check_plan
+from .telling.briefing import describe_plan, is_empty, remember_run, without_files
+from .telling.messages import MOST_LINES, alert_line
+from .telling.prefect_events import emit, warn
 
 _BATCH_EVENTS, _MOST_ROWS = 1000, 200
 
@@ -56,6 +63,8 @@ def campaign(
             inventory = step(take_inventory)(archive, opened.path, settings, cluster)
             plan = step(make_plan)(inventory, settings, selection)
             check_plan(plan, say)
+            for line in describe_plan(opened, plan, config):
+                say(line)
             if not flights_only:
                 remember_run(opened, archive, config, settings)
             outcomes = [record_refused(opened, plan)]
@@ -65,7 +74,7 @@ def campaign(
             for first in range(0, len(plan.todo(of_flights=False)), _BATCH_EVENTS):
                 batch = slice(first, first + _BATCH_EVENTS)
                 outcomes.append(step(process_events)(opened, plan, cluster, batch))
-        report = reduce(opened, plan, outcomes)
+        report = reduce(opened, plan, outcomes, scheduled)
         return announce(opened, plan, outcomes, cluster.dashboard, report)
 
 
@@ -77,11 +86,16 @@ def flights(store: Store, plan: Plan, cluster: Cluster) -> Outcome:
 
 
 @step
-def reduce(store: Store, plan: Plan, outcomes: list[Outcome]) -> Path | None:
+def reduce(store: Store, plan: Plan, outcomes: list[Outcome], scheduled: bool) -> Path | None:
     """Bring the monitoring tables up to date, and the report, whose path this returns."""
     config, force = plan.config, plan.selection.force
     note_activity(store, "reducing")
-    reduce_store(store, records_after(plan, outcomes).values(), config, force)
+    records = records_after(plan, outcomes).values()
+    reduce_store(store, records, config, force)
+    if not plan.selection.flights_only:
+        starts_ns, gone = [record.start_ns for record in records], without_files(plan)
+        empty = is_empty(plan) or bool(plan.inventory.absent)
+        watch_archive(store, config.alerts, starts_ns, scheduled=scheduled, empty=empty, gone=gone)
     return update_report(store, force, say) if config.campaign.report else None
 
 
@@ -89,16 +103,29 @@ def reduce(store: Store, plan: Plan, outcomes: list[Outcome]) -> Path | None:
 def announce(
     store: Store, plan: Plan, outcomes: list[Outcome], dashboard: str, report: Path | None
 ) -> RunSummary:
-    """Leave the summary and the alerts on the run's page in Prefect."""
-    summary, alerts = summarize(store, plan, outcomes, dashboard, report), store.table("alerts")
+    """Tell the new alerts, and leave the summary and all alerts on the run's page in Prefect."""
+    news = announce_alerts(store, plan.config.alerts, warn, partial(_publish_alerts, store))
+    summary = summarize(store, plan, outcomes, dashboard, report, news)
+    alerts = store.table("alerts")
     newest = alerts.sort_values("time", ascending=False, kind="stable").head(_MOST_ROWS)
-    rows = json.loads(newest.to_json(orient="records", date_format="iso", double_precision=3))
     about = f"The latest {len(newest)} of {len(alerts)} alerts in {store.path}"
-    artifacts.create_table_artifact(rows, key="alerts", description=about)
+    artifacts.create_table_artifact(_rows(newest), key="alerts", description=about)
     failures = [f"    {' '.join(reason.split())}" for reason in summary.failed.values()]
     text = "\n".join([str(summary), "", *failures[:_MOST_ROWS]])
     artifacts.create_markdown_artifact(text, "summary", f"What the run did to {store.path}")
     return summary
+
+
+def _publish_alerts(store: Store, news: News) -> None:
+    for row in _rows(news.urgent):
+        labels = {"severity": row["severity"], "store": str(store.path)}
+        emit(f"alert.{row['kind']}", f"alert.{row['id']}", labels, row)
+    for alert in news.urgent[MOST_LINES:].itertuples():  # for which the terminal had no room
+        warn(f"New alert: {alert_line(alert)}", quietly=True)
+
+
+def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return json.loads(table.to_json(orient="records", date_format="iso", double_precision=3))
 
 
 def _publish_link(link: str) -> None:

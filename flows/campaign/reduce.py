@@ -3,20 +3,24 @@
 import json
 import shutil
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pandas as pd
 
 from ...storage.aside import written_aside
+from ...storage.settings.alerts import AlertSettings
 from ...storage.settings.config import Config
+from ...storage.store.alerts import recall, remember, with_identities, write_silences
 from ...storage.store.fingerprints import digest
 from ...storage.store.folder import Store, read_note, tables_of, write_note
 from ...storage.store.parquet_tables import storing, to_arrow
 from ...storage.store.provenance import Record
 from ...tasks.drone.compare import cross_check
+from ...tasks.monitoring.alerts.arrivals import Arrivals, usual_patience
 from ...tasks.monitoring.following.monitor import MONITOR_VERSION, Monitor
-from ...tasks.monitoring.reduce import READS, conclude, reduce_days
+from ...tasks.monitoring.reduce import DAY_ROWS, READS, conclude, reduce_days
 from ...tasks.tables import Tables, join_tables, make_table
 
 _CROSS_CHECK = pd.Timedelta(days=3)  # beacon events this near to a flight are held against it
@@ -31,7 +35,8 @@ def reduce_store(store: Store, records: Iterable[Record], config: Config, force:
     following = timing.reference_station, config.monitoring.clock_drift_ns_per_day, timing.search_ns
 
     # Each month's fingerprint holds that of the month before, as its state does.
-    cache, chain, folders = store.path / "cache" / "months", digest(MONITOR_VERSION, following), {}
+    cache, folders = store.path / "cache" / "months", {}
+    chain = digest(MONITOR_VERSION, READS, DAY_ROWS, following)
     for month, own in months.items():
         chain = digest(chain, [(record.event, record.solved, record.failure) for record in own])
         folders[cache / f"{month}-{chain}"] = sorted({record.day for record in own})
@@ -53,10 +58,42 @@ def reduce_store(store: Store, records: Iterable[Record], config: Config, force:
         state = folder / "state.json"
     parts = ({f.stem: pd.read_parquet(f) for f in folder.glob("*.parquet")} for folder in folders)
     tables = conclude(join_tables(parts), config.monitoring)
+    days = [day for own in folders.values() for day in own]
+    tables["alerts"] = with_identities(store, tables["alerts"], pd.to_datetime(days, utc=True))
     for name, table in (tables | {"cross_check": _cross_check(store)}).items():
         tables_of(store, name).write("all", to_arrow(name, table))
     write_note(store, "reduced", fingerprint)
     return True
+
+
+def watch_archive(
+    store: Store,
+    settings: AlertSettings,
+    starts_ns: Sequence[int],
+    *,
+    scheduled: bool,
+    empty: bool,
+    gone: int = 0,
+) -> None:
+    """Raise or end `no_data`. A store that has once run on a schedule expects data from then on.
+
+    Takes the start of each stored event, whether the archive is `empty` or lacks a part, and the
+    number of stored events whose files are `gone` from it.
+    """
+    before, hours = recall(store, Arrivals), settings.no_data_hours
+    if not (scheduled or hours or before.times):
+        return
+    now = datetime.now(UTC).replace(microsecond=0)
+    arrivals = before.counting(len(starts_ns), now)
+    if not empty and (before.is_emptied or (before.lasting and before.lasting.empty)):
+        # A mount comes back with its files, and a folder that is emptied on purpose does not.
+        arrivals.is_emptied = gone >= (1 if before.is_emptied else max(1, before.events))
+    usual = usual_patience(arrivals.times, starts_ns)
+    arrivals.patience = usual if hours is None else timedelta(hours=hours)
+    arrivals = arrivals.at(now, empty and not arrivals.is_emptied)
+    if arrivals != before:
+        remember(store, arrivals)
+    write_silences(store, arrivals, now)
 
 
 def _reduce_month(store: Store, monitor: Monitor, days: list[str], folder: Path) -> None:

@@ -24,6 +24,7 @@ from ..runtime.cluster import check_cluster, prepare_scheduler
 from ..runtime.local import workers_prepared
 from .announce import RunSummary
 from .inventory import as_parameter
+from .telling.notify import addresses
 
 
 def run_campaign(
@@ -85,19 +86,22 @@ def checked_campaign(
     Whatever can be refused is refused now, before any server is waited for.
     """
     parts, path = as_files(archive), local_path(store)
-    settings = load_config(config).changed(
-        "the call", cluster={"workers": workers, "scheduler": scheduler}
-    )
+    loaded = load_config(config)
+    settings = loaded.changed("the call", cluster={"workers": workers, "scheduler": scheduler})
     check_known(settings.known)
     check_cluster(settings.cluster)
+    for address in addresses(settings.alerts.notify):
+        address.check()
     if not path.exists() and (absent := [part for part in parts if not part.exists()]):
         raise ConfigError(f"{absent[0]}: no such file or folder")
     with writing(path) as opened:
         named = as_parameter(parts, opened)
+    # Prefect records its parameters, and only a `Config` hides the addresses for alerts.
+    given = None if config is None else loaded
     return settings, {
         "archive": named,
         "store": str(path),
-        "config": str(Path(config).absolute()) if isinstance(config, str | Path) else config,
+        "config": str(Path(config).absolute()) if isinstance(config, str | Path) else given,
         "workers": workers,
         "scheduler": scheduler,
     }

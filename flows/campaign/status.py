@@ -8,7 +8,7 @@ import pandas as pd
 from ...storage.notes import listed
 from ...storage.recordings.addresses import Address, as_files
 from ...storage.settings.config import Config, load_config
-from ...storage.store.folder import Day, Store, local_path, read_note, write_note
+from ...storage.store.folder import Day, Store, local_path, read_note
 from ...storage.typed.toml import validate
 from ...tasks.errors import ConfigError
 from ..local.events import Paths, Settings
@@ -33,16 +33,27 @@ def campaign_status(
     gone. With no archive given, it and the configuration are those of the store's last run.
     `passed_over` adds a row of that state for each file that is no recording.
     """
-    path = local_path(store)
+    if archive is None:
+        config = config or last_config(Store(store))
+    selection = Selection(since, until, tuple(stations), force)
+    return states_of(plan_only(store, archive, config, selection), passed_over)
+
+
+def plan_only(
+    store: str | Path | Store,
+    archive: Paths | None,
+    config: Settings,
+    selection: Selection | None = None,
+) -> Plan:
+    """The plan that a run would make. It takes no server and no cluster, and writes nothing."""
+    path, settings = local_path(store), load_config(config)
     parts: Sequence[Address] = as_files(archive or [])
     if archive is None:
-        last = read_note(Store(store), "last_run") or {"archive": [], "file": "", "config": {}}
-        parts, on_file = last["archive"], last["file"] and Path(last["file"]).exists()
-        config = config or (
-            last["file"] if on_file else validate(Config, last["config"], str(path))
-        )
-    inventory = take_inventory(parts, path, settings := load_config(config))
-    plan = make_plan(inventory, settings, Selection(since, until, tuple(stations), force))
+        parts = (read_note(Store(store), "last_run") or {}).get("archive", [])
+    return make_plan(take_inventory(parts, path, settings), settings, selection or Selection())
+
+
+def states_of(plan: Plan, passed_over: bool = False) -> pd.DataFrame:
     rows = [(event, verdict.state, verdict.reason) for event, verdict in plan.verdicts.items()]
     rows += [(name, "failed", reason) for name, reason in plan.refused]
     if passed_over:
@@ -50,11 +61,12 @@ def campaign_status(
     return pd.DataFrame(rows, columns=["event", "state", "reason"], dtype="str")
 
 
-def remember_run(store: Store, archive: list[str], source: object, config: Config) -> None:
-    """So that `status` needs no more than the store."""
-    dumped = config.model_dump(mode="json", exclude_defaults=True)
-    file = source if isinstance(source, str) else ""
-    write_note(store, "last_run", {"archive": archive, "file": file, "config": dumped})
+def last_config(store: Store) -> Config:
+    """That of the store's last run: its file as it is now, or else the settings that it noted."""
+    last = read_note(store, "last_run") or {"file": "", "config": {}}
+    if last["file"] and Path(last["file"]).exists():
+        return load_config(last["file"])
+    return validate(Config, last["config"], str(store.path))
 
 
 def check_plan(plan: Plan, say: Callable[[str], None]) -> None:

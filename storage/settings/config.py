@@ -1,5 +1,6 @@
 """The whole configuration: one TOML file, one section for each step."""
 
+import re
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, Self, cast
@@ -7,13 +8,14 @@ from typing import Any, Literal, Self, cast
 from pydantic import Field, field_validator, model_validator
 
 from ...tasks.drone.settings import DroneSettings, Flight
-from ...tasks.errors import expect
+from ...tasks.errors import ConfigError, expect
 from ...tasks.monitoring.settings import MonitoringSettings
 from ...tasks.rfi.settings import RfiSettings
 from ...tasks.section import Section
 from ...tasks.signal.health import HealthSettings
 from ...tasks.timing.settings import SMILDE_BEACONS, Beacon, TimingSettings
 from ..typed.toml import load_toml, tidied, validate
+from .alerts import AlertSettings
 from .input import InputSettings
 from .known import KnownSettings
 
@@ -64,6 +66,7 @@ class Config(Section):
     beacons: tuple[Beacon, ...] = SMILDE_BEACONS
     timing: TimingSettings = TimingSettings()
     monitoring: MonitoringSettings = MonitoringSettings()
+    alerts: AlertSettings = AlertSettings()
     drone: DroneSettings = DroneSettings()
     flights: tuple[Flight, ...] = ()
     campaign: CampaignSettings = CampaignSettings()
@@ -105,6 +108,14 @@ def load_config(source: Section | dict | Path | str | None = None) -> Config:
 
     One section, such as an `RfiSettings`, gets the defaults for all others.
     """
+    try:
+        return _loaded(source)
+    except ConfigError as error:
+        # An error quotes the line that is wrong, and an address for alerts holds a password.
+        raise ConfigError(re.sub(r"(?<=\w://)\S+", "...", str(error))) from None
+
+
+def _loaded(source: Section | dict | Path | str | None) -> Config:
     if source is None:
         return Config()
     if isinstance(source, Config):

@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ..tables import SCHEMAS, Tables, join_tables, make_table
-from .alerts.absences import beacon_alerts
-from .alerts.advice import completed
+from . import census
+from .alerts.collect import all_alerts
 from .alerts.faults import fault_spells
 from .alerts.timing import timing_alerts
-from .census import beacon_counts, fault_counts, occupancy
 from .following.monitor import Monitor
 from .series import finish_series
 from .settings import MonitoringSettings
@@ -31,14 +30,17 @@ MONITORING_TABLES = (
 )
 
 _SERIES = "mean_ns std_ns count error_ns unrest_ns last_ns"
-_DAY_ROWS = {
+DAY_ROWS = {
     "delays": f"station polarization antenna_set dipole {_SERIES}",
     "clocks": f"station followed reference {_SERIES}",
     "beacons": "frequency_mhz events detected",
     "occupancy": "frequency_mhz occupancy spectra",
-    "faults": "station dipole fault events detail",
+    "faults": "station dipole fault events detail value",
+    "stations": "station events array_events audible heard",
+    "lines": "bin events peak_mhz station",
+    "bands": "low_bin high_bin events",
+    "bearings": "bin azimuth_deg azimuth_error_deg",
 }
-DAY_ROWS = tuple(_DAY_ROWS)
 
 
 def reduce_days(monitor: Monitor, days: Iterable[tuple[str, Tables]]) -> Tables:
@@ -48,9 +50,13 @@ def reduce_days(monitor: Monitor, days: Iterable[tuple[str, Tables]]) -> Tables:
         summary = tables["rfi_summary"]
         columns = (
             *monitor.day(tables["beacon_phases"]),
-            beacon_counts(tables["beacons"]),
-            occupancy(summary, tables["rfi_lines"]),
-            fault_counts(summary, tables["antenna_faults"]),
+            census.beacon_counts(tables["beacons"]),
+            census.occupancy(summary, tables["rfi_lines"]),
+            census.fault_counts(summary, tables["antenna_faults"]),
+            census.attendance(summary, tables["beacons"]),
+            census.line_counts(tables["rfi_lines"]),
+            census.band_counts(summary),
+            census.best_bearings(tables.get("transmitters")),
         )
         for own, rows in zip(parts.values(), columns, strict=True):
             if length := len(next(iter(rows.values()), ())):
@@ -69,18 +75,18 @@ def conclude(days: Tables, settings: MonitoringSettings) -> Tables:
     """The `MONITORING_TABLES`, from the `DAY_ROWS` of a whole campaign."""
     days = {
         name: days.get(name, pd.DataFrame(columns=["day", *columns.split()]))
-        for name, columns in _DAY_ROWS.items()
+        for name, columns in DAY_ROWS.items()
     }
     beacons = _public("daily_beacons", days["beacons"])
     parts = [
         {name: make_table(name) for name in MONITORING_TABLES},
         {"daily_beacons": beacons, "rfi_occupancy": _public("rfi_occupancy", days["occupancy"])},
-        {"alerts": make_table("alerts", list(beacon_alerts(beacons)))},
     ]
+    found = []
     for station, counts in days["faults"].groupby("station"):
         history, alerts = fault_spells(counts)
         parts.append({"fault_history": make_table("fault_history", history, station=station)})
-        parts.append({"alerts": make_table("alerts", alerts, station=station)})
+        found += [alert | {"station": station} for alert in alerts]
     for station, own in days["delays"].groupby("station"):
         delays = finish_series(own, ["dipole", "antenna_set"], settings)
         clock = days["clocks"][days["clocks"]["station"] == station]
@@ -89,12 +95,8 @@ def conclude(days: Tables, settings: MonitoringSettings) -> Tables:
             parts.append({"daily_clocks": _public("daily_clocks", _from_epoch(clock))})
         parts.append({"daily_delays": _public("daily_delays", _from_epoch(delays))})
         alerts = timing_alerts(delays, clock, settings)
-        parts.append({"alerts": make_table("alerts", alerts, station=station)})
-    tables = join_tables(parts)
-    order = ["time", "station", "dipole", "kind"]
-    last_day = max((rows["day"].max() for rows in days.values() if len(rows)), default=None)
-    found = tables["alerts"].sort_values(order, ignore_index=True)
-    return tables | {"alerts": completed(found, last_day)}
+        found += [alert | {"station": station} for alert in alerts]
+    return join_tables(parts) | {"alerts": all_alerts(found, days)}
 
 
 def _from_epoch(series: pd.DataFrame) -> pd.DataFrame:

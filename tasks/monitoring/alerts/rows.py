@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 Alert = dict[str, Any]
-"""Some columns of a row of the table `alerts`."""
+"""Some columns of a row of the table `alerts`, and what else it takes to tell its cause."""
 
 PHASE_FAULTS = ["sample_slip", "reversed_polarity", "slip_or_reversal"]
 """Noise decides which of these a dipole is called on a given day."""
@@ -18,6 +18,10 @@ def alert(
 ) -> Alert:
     names = "kind", "dipole", "time", "until", "size_ns", "detail"
     return dict(zip(names, (kind, dipole, first, last, size_ns, detail), strict=True))
+
+
+def family(fault: str | None) -> str | None:
+    return PHASE_FAULTS[0] if fault in PHASE_FAULTS else fault
 
 
 def runs(position: np.ndarray, respite: int = _RESPITE_DAYS) -> list[np.ndarray]:

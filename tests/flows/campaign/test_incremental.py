@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 from campaigns import run_plain
+from running import results
 
 from steadyphase import ConfigError, Store, calibrate, campaign_status
 from steadyphase.simulation import simulate_archive
@@ -24,7 +25,9 @@ def states(done, config=None, **selection):
 def assert_as_from_scratch(done, config=None):
     anew = run_plain(done.archive, done.store.with_name("anew"), config or done.settings()).store
     for name in SCHEMAS:
-        pd.testing.assert_frame_equal(Store(done.store).table(name), anew.table(name), obj=name)
+        pd.testing.assert_frame_equal(
+            results(Store(done.store), name), results(anew, name), obj=name
+        )
 
 
 def test_a_moved_archive_leaves_nothing_to_do(done):

@@ -1,0 +1,1 @@
+"""What a campaign tells people: its plan before it works, and its alerts after."""
