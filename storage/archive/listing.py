@@ -52,7 +52,7 @@ def list_files(named: Iterable[File]) -> list[File]:
     Links are followed. Hidden files and our own stores are skipped, and a Zarr store counts as one
     file. A broken link or an unreadable folder is listed too, so that it can be reported.
     """
-    pending = sorted(named, reverse=True)
+    pending = sorted(named, key=Source.parts, reverse=True)
     for file in pending:
         if not file.exists():
             raise ConfigError(f"{file}: no such file or folder")
@@ -70,7 +70,7 @@ def list_files(named: Iterable[File]) -> list[File]:
             found.append(file)
         for entry in entries or ():
             (links if entry.is_link() else pending).append(entry)
-    return sorted(found)
+    return sorted(found, key=Source.parts)
 
 
 def to_visit(folder: File) -> list[File] | None:

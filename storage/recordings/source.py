@@ -20,7 +20,11 @@ class Source(ABC):
         """Where it is, in full."""
 
     def __lt__(self, other: "Source") -> bool:
-        return str(self).split("/") < str(other).split("/")
+        return self.parts() < other.parts()
+
+    def parts(self) -> list[str]:
+        """Sources sort by these, as paths do."""
+        return str(self).split("/")
 
     @property
     @abstractmethod

@@ -162,16 +162,21 @@ class Url(File):
 
     def _block(self, facts: _Facts, number: int) -> bytes:
         start, stop = number * BLOCK_BYTES, min((number + 1) * BLOCK_BYTES, facts.size)
+        if len(block := self._range(facts, start, stop)) != stop - start:
+            raise OSError(errno.EIO, "the server sent other bytes than were asked for", self.url)
+        return block
+
+    def _range(self, facts: _Facts, start: int, stop: int) -> bytes:
         with self._server() as server:
             if not self._is_web:
-                return server.cat_file(self.url, start, stop)
+                return server.cat_file(self.url, start=start, end=stop)
             # Unlike `cat_file`, this notices a server that answers a range with the whole file.
             with server.open(self.url, size=facts.size, cache_type="none") as file:
                 file.seek(start)
                 try:
                     return file.read(stop - start)
                 except ValueError:
-                    return self._block_from_start(server, facts, number)
+                    return self._block_from_start(server, facts, start // BLOCK_BYTES)
 
     def _block_from_start(self, server: Any, facts: _Facts, wanted: int) -> bytes:
         if facts.size > MAX_UNRANGED_BYTES:
@@ -185,8 +190,9 @@ class Url(File):
                 block = bytearray()
                 while len(block) < BLOCK_BYTES and (piece := stream.read(BLOCK_BYTES - len(block))):
                     block += piece
-                kept = blocks.keep(((self.url, facts), number), bytes(block))
-                found = kept if number == wanted else found
+                if len(block) == min(BLOCK_BYTES, facts.size - number * BLOCK_BYTES):
+                    kept = blocks.keep(((self.url, facts), number), bytes(block))
+                    found = kept if number == wanted else found
         return found
 
     @contextmanager
