@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ...tasks.errors import InputError
-from ..lofar import polarization
+from ..known.positions import TOLERANCE_M
+from ..lofar import dipole_rcu, polarization, table_positions
 from ..notes import Notes
 from ..recordings.trace import Trace
 from ..settings.input import InputSettings
@@ -23,8 +25,11 @@ def antenna_labels(dipoles: Dipoles, settings: InputSettings, notes: Notes) -> x
     best = [traces[0] for traces in dipoles]
     named = {t.station: t.antenna_set for traces in dipoles for t in traces if t.antenna_set}
     for station, name in named.items():
-        if settings.antenna_set not in ("", name):
-            notes.add(f"the files' antenna set {name} goes before input.antenna_set", station)
+        if settings.antenna_set not in ("", name) and not settings.force_antenna_set:
+            way_out = "if it is wrong, set input.force_antenna_set"
+            notes.add(
+                f"the files' antenna set {name} goes before input.antenna_set; {way_out}", station
+            )
     sets = [
         "" if trace.rcu is None else _antenna_set(traces, named, settings)
         for trace, traces in zip(best, dipoles, strict=True)
@@ -45,6 +50,39 @@ def antenna_labels(dipoles: Dipoles, settings: InputSettings, notes: Notes) -> x
             "position_m": (("antenna", "axis"), _recorded(dipoles, "position_m")),
         }
     )
+
+
+def with_forced_set(labels: xr.Dataset, forced: str, time: str, notes: Notes) -> xr.Dataset:
+    """The labels of LOFAR's dipoles as if their files had named this antenna set.
+
+    A writer looks positions and delays up by the antenna set. If the recorded positions are not
+    those of the forced set, then the recorded delays are those of other cables too.
+    """
+    if not forced:
+        return labels
+    names = "antenna_set", "polarization", "position_m", "calibration_delay_ns"
+    sets, sides, positions_m, delays_ns = own = [
+        labels[name].transpose("antenna", ...).values.astype(kind)
+        for name, kind in zip(names, (object, object, float, float), strict=True)
+    ]
+    stations = labels["station"].values
+    rcus = np.array([*map(dipole_rcu, stations, labels["antenna"].values)], int)
+    for station in dict.fromkeys(stations[(rcus >= 0) & (sets != forced)]):
+        rows = np.flatnonzero((stations == station) & (rcus >= 0))
+        for named in set(sets[rows]) - {"", forced}:
+            notes.add(
+                f"antenna set {named} gives way to input.force_antenna_set, {forced}", station
+            )
+        sets[rows], sides[rows] = forced, [polarization(forced, rcu, station) for rcu in rcus[rows]]
+        true_m = table_positions(station, forced, rcus[rows], pd.Timestamp(time))
+        apart_m = np.hypot.reduce(positions_m[rows] - true_m, axis=1)
+        if (apart_m > TOLERANCE_M).sum() > (apart_m <= TOLERANCE_M).sum():
+            positions_m[rows] = delays_ns[rows] = np.nan
+            notes.add(f"recorded positions and delays are not of {forced}, and not used", station)
+        elif np.isnan(apart_m).all() and np.nan_to_num(delays_ns[rows]).any():
+            notes.add(f"recorded delays are kept, though they may not be of {forced}", station)
+    dims = ("antenna", "axis")
+    return labels.assign_coords({n: (dims[: v.ndim], v) for n, v in zip(names, own, strict=True)})
 
 
 def in_one_band(traces: list[Trace], notes: Notes) -> list[Trace]:

@@ -19,7 +19,7 @@ from ..settings.input import InputSettings
 from ..settings.known import KnownSettings
 from .alignment import AlignedSamples, Row, common_span, usable_copies
 from .grouping import EventFiles
-from .labels import Dipoles, antenna_labels, commonest, in_one_band, nyquist_zone
+from .labels import Dipoles, antenna_labels, commonest, in_one_band, nyquist_zone, with_forced_set
 from .survey import dumps, explain
 
 # Known clock offsets are tens of microseconds. This is a hundred times more.
@@ -41,20 +41,24 @@ def read_event(
         if files:
             voltages = _from_files(event, files, settings, known, stations)
         else:
-            voltages = _from_store(stores.pop(0), stations)
+            voltages = _from_store(stores.pop(0), settings, stations)
     except InputError as error:
         raise InputError(f"{listed(p.label for p in event.paths)}: {error}") from error
     copies = [f"{path.label}: is a copy of this event and is not read" for path in stores]
     return voltages.assign_attrs(event=event.id, notes=voltages.attrs["notes"] + copies)
 
 
-def _from_store(path: Source, stations: Collection[str]) -> xr.Dataset:
+def _from_store(path: Source, settings: InputSettings, stations: Collection[str]) -> xr.Dataset:
     voltages = open_generic(path.file)
     present = sorted(set(voltages["station"].values))
     wanted = _chosen(present, stations)
     spans = {station: [0, voltages.sizes["sample"]] for station in wanted}
     rows = np.flatnonzero(np.isin(voltages["station"].values, wanted))
-    return voltages.isel(antenna=rows).assign_attrs(formats=["zarr"], spans=spans)
+    notes, attrs = Notes(), voltages.attrs
+    chosen = with_forced_set(
+        voltages.isel(antenna=rows), settings.force_antenna_set, attrs["time"], notes
+    )
+    return chosen.assign_attrs(formats=["zarr"], spans=spans, notes=attrs["notes"] + notes.lines())
 
 
 def _from_files(
@@ -75,10 +79,11 @@ def _from_files(
         raise InputError(f"{len(copies)} dipoles in one event; the limit is {MAX_DIPOLES}")
     dipoles = [usable_copies(copies[key], notes) for key in sorted(copies)]
 
-    labels = antenna_labels(dipoles, settings, notes)
+    labels, time = antenna_labels(dipoles, settings, notes), iso_time(event.start_ns)
+    labels = with_forced_set(labels, settings.force_antenna_set, time, notes)
     labels.attrs = {
         "event": event.id,
-        "time": iso_time(event.start_ns),
+        "time": time,
         "sample_rate_mhz": traces[0].rate_hz / 1e6,
         "nyquist_zone": nyquist_zone(traces, set(labels["antenna_set"].values), settings, notes),
         "filter": commonest([trace.filter for trace in traces if trace.filter], ""),

@@ -15,6 +15,8 @@ from .tables import read_delays
 GARBAGE_NS = 150.0
 SUSPECT_NS = 50.0  # a failed fit can stay under the limit: one of CS002's gave 145.5 ns
 SAME_NS = 0.01
+# A CalTable holds for one clock, since the whole samples of cable delay differ between the two.
+_LOW_BANDS = {200: ("10_90", "30_90"), 160: ("10_70", "30_70")}
 _HIGH_BANDS = {(200, 2): "110_190", (160, 3): "170_230", (200, 3): "210_250"}
 
 
@@ -53,10 +55,19 @@ def choose_delays(event: Event, recorded_ns: np.ndarray, settings: KnownSettings
 
 def _put_caltables(event: Event, chosen: Sourced, metadata: Metadata) -> None:
     recorded_ns = chosen.values.copy()
+    clock_mhz, unfit = round(event.sample_rate_mhz), np.zeros(len(recorded_ns), bool)
+    other_mhz = 200 if clock_mhz == 160 else 160
     for field in event.fields:
-        if path := _find_caltable(event, field, metadata):
+        if path := _find_caltable(event, field, metadata, clock_mhz):
             delays_ns = np.append(read_caltable(path), np.nan)  # for RCUs beyond the table
             chosen.put(field.rows, delays_ns.take(field.rcus, mode="clip"), path.name)
+        elif _find_caltable(event, field, metadata, other_mhz):
+            unfit[field.rows] = True
+    if unfit.any():
+        event.note(
+            f"the CalTables of {event.name(unfit)} are for the {other_mhz} MHz clock and are not "
+            f"used, as at {clock_mhz} MHz they are up to 3.75 ns wrong; add the right ones"
+        )
     if (changed := np.abs(chosen.values - recorded_ns) > SAME_NS).any():
         event.note(
             f"the recorded delays of {event.name(changed)} give way to CalTables that differ and "
@@ -80,15 +91,16 @@ def _reject_garbage(event: Event, chosen: Sourced) -> None:
     chosen.put(garbage, np.full(garbage.sum(), np.nan), "none")
 
 
-def _find_caltable(event: Event, field: Field, metadata: Metadata) -> Path | None:
+def _find_caltable(event: Event, field: Field, metadata: Metadata, clock_mhz: int) -> Path | None:
     if field.antenna_set.startswith("HBA"):
         antennas = "HBA"
-        bands = [_HIGH_BANDS.get((round(event.sample_rate_mhz), event.nyquist_zone), "")]
+        bands = [_HIGH_BANDS.get((clock_mhz, event.nyquist_zone), "")]
     else:
         # International stations have all their low-band antennas on the inner input.
         is_inner = is_international(field.station) and field.antenna_set
         antennas = "LBA_INNER" if is_inner else field.antenna_set
-        # The low-band filters share their cables, and usually only 10_90 has a table.
-        bands = [event.filter.removeprefix("LBA_"), "10_90", "30_90"]
+        # The low-band filters share their cables, and usually only the wider has a table.
+        is_narrow = event.filter.removeprefix("LBA_").startswith("30_")
+        bands = sorted(_LOW_BANDS.get(clock_mhz, ()), reverse=is_narrow)
     purposes = (Purpose(field.station[2:], antennas, band) for band in bands)
     return next(filter(None, map(metadata.caltable, purposes)), None)

@@ -14,6 +14,9 @@ class InputSettings(Section):
     antenna_set: str = ""
     """LOFAR antenna set, such as LBA_OUTER, of files that name none. Raw frames never do."""
 
+    force_antenna_set: str = ""
+    """LOFAR antenna set of all files, whatever they say. For files whose `ANTENNA_SET` is wrong."""
+
     nyquist_zone: int | None = Field(default=None, ge=1, le=3)
     """Nyquist zone of TBB files that give neither zone nor filter. Unset, LBA data are zone 1."""
 
@@ -27,7 +30,7 @@ class InputSettings(Section):
     event_gap_s: float = Field(default=0.1, ge=0, le=10)
     """Recordings of different dipoles that lie at most this far apart are one event."""
 
-    @field_validator("antenna_set")
+    @field_validator("antenna_set", "force_antenna_set")
     @classmethod
     def _known_set(cls, text: str) -> str:
         name = canonical_antenna_set(text)

@@ -35,7 +35,8 @@ class DipoleReader:
         named = root.text("ANTENNA_SET")
         self._antenna_set = canonical_antenna_set(named)
         if named and not self._antenna_set:
-            notes.add(f"ANTENNA_SET '{named}' is unknown; set input.antenna_set")
+            way_out = "" if settings.force_antenna_set else "; set input.antenna_set"
+            notes.add(f"ANTENNA_SET '{named}' is unknown{way_out}")
         elif named != self._antenna_set:
             notes.add(f"ANTENNA_SET '{named}' is read as {self._antenna_set}")
 
@@ -114,7 +115,8 @@ class DipoleReader:
         if passed and stated != passed:
             fault = "is absent" if isnan(stated) else f"says {stated:g}"
             self._notes.add(f"NYQUIST_ZONE {fault}; zone {passed} follows from {self._filter}")
-        possible = (2, 3) if self._antenna_set.startswith("HBA") else (1, 2, 3)
+        antenna_set = self._settings.force_antenna_set or self._antenna_set
+        possible = (2, 3) if antenna_set.startswith("HBA") else (1, 2, 3)
         return passed or (int(stated) if stated in possible else 0)
 
     def _flagged(self, attributes: Attributes, length: int, dipole: str) -> np.ndarray:

@@ -181,6 +181,25 @@ def test_choice_of_caltable(tmp_path, station, antenna_set, attrs, name):
     assert sources(result, "delay") == [name]
 
 
+@pytest.mark.parametrize("filter", ["", "LBA_10_70", "LBA_10_90"])
+@pytest.mark.parametrize(("clock", "other"), [(160, 200), (200, 160)])
+def test_a_caltable_holds_for_one_clock(tmp_path, clock, other, filter):
+    def write(clock_mhz, delay_ns):
+        gains = np.exp(2j * np.pi * np.arange(512) * clock_mhz / 1024 * delay_ns / 1e3)
+        name = f"CalTable-002-LBA_OUTER-{'10_70' if clock_mhz == 160 else '10_90'}.dat"
+        gains.repeat(96).tofile(tmp_path / name)
+
+    recorded = event("CS002", sample_rate_mhz=float(clock), filter=filter)
+    write(other, 7.0)
+    result = known(recorded, metadata=tmp_path)
+    assert_array_equal(result["calibration_delay_ns"], [1, 2, 3, 4])
+    assert noted(result, f"CS002 are for the {other} MHz clock and are not used")
+    write(clock, 3.25)
+    result = known(recorded, metadata=tmp_path)
+    assert_allclose(result["calibration_delay_ns"], 3.25)
+    assert not noted(result, "MHz clock")
+
+
 def test_garbage_and_placeholders_are_unknown():
     recorded = event("CS002", "CS003")
     recorded["calibration_delay_ns"].values[:] = [0, -5113.8, 150, 145.5, 0, 0, 0, 0]
