@@ -10,7 +10,9 @@ if TYPE_CHECKING:
 
 
 def add_paths(parser: ArgumentParser) -> None:
-    parser.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="a file or a folder")
+    parser.add_argument(
+        "paths", nargs="+", metavar="PATH", help="a file or a folder, or the URL of one"
+    )
 
 
 def add_config(parser: ArgumentParser) -> None:

@@ -26,7 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def add_campaign(parser: ArgumentParser) -> None:
     """The arguments that `run` and `serve` share."""
     add = parser.add_argument
-    add("archive", nargs="+", type=Path, metavar="ARCHIVE", help="a folder of recordings")
+    add("archive", nargs="+", metavar="ARCHIVE", help="a folder of recordings, or its URL")
     add("--store", type=Path, required=True, metavar="DIR", help="where the results are kept")
     add_config(parser)
     add("--workers", type=count, metavar="N", help="worker processes; by default one a core")
@@ -44,7 +44,7 @@ def run(arguments: Namespace) -> int:
 
         plan, lines = _preview(arguments, selection)
         say(lines)
-        show(states_of(plan))
+        show(states_of(plan, passed_over=True))
         return 0
     if not confirmed(arguments, selection):
         return 2

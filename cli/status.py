@@ -42,10 +42,16 @@ def run(arguments: Namespace) -> int:
         say("\n".join([*verdict, *_undelivered(store)]).replace("|", "/"))  # Nagios cuts at a bar
         return status
     states = campaign_status(
-        store.path, arguments.archive, arguments.config, stations=arguments.stations, **days
+        store,
+        arguments.archive,
+        arguments.config,
+        stations=arguments.stations,
+        passed_over=True,
+        **days,
     )
     if arguments.json:
-        print_json({"status": states, "alerts": alerts})
+        events, files = _apart(states)
+        print_json({"status": events, "passed_over": files, "alerts": alerts})
         return status
     show(states)
     results = store.table("events", columns=["status"], **days).value_counts()
@@ -94,12 +100,23 @@ def _undelivered(store: "Store") -> list[str]:
 def show(states: "pd.DataFrame") -> None:
     from .output import print_table, say
 
+    states, passed_over = _apart(states)
     if states.empty:
         say("There are no events.")
     failed = states["state"] == "failed"
     kinds = states.assign(reason=states["reason"].mask(failed, "")).groupby(["state", "reason"])
     counts = kinds["event"].agg(events="size", first="first", last="last").reset_index()
     print_table("events", counts, ["state", "events", "first", "last", "reason"])
-    print_table("failed", states[failed].head(_MOST_FAILURES), ["event", "reason"])
-    if failed.sum() > _MOST_FAILURES:
-        say(f"and {failed.sum() - _MOST_FAILURES} more; `status --json` lists all")
+    for title, rows in {
+        "failed": states.loc[failed, ["event", "reason"]],
+        "files passed over": passed_over[["reason"]],
+    }.items():
+        print_table(title, rows.head(_MOST_FAILURES))
+        if len(rows) > _MOST_FAILURES:
+            say(f"and {len(rows) - _MOST_FAILURES} more; `status --json` lists all")
+
+
+def _apart(states: "pd.DataFrame") -> tuple["pd.DataFrame", "pd.DataFrame"]:
+    """The events, and the files that were passed over."""
+    is_file = states["state"] == "passed_over"
+    return states[~is_file], states[is_file].drop(columns="state").rename(columns={"event": "file"})

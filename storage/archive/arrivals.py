@@ -23,7 +23,7 @@ def awaited(events: Sequence[EventFiles], growing: Iterable[Source]) -> dict[str
     the same folder and those next to the file by name. Were all of a folder to wait, one into which
     files arrive without a pause would never be processed.
     """
-    found = {}
+    found: dict[str, Source] = {}
     for source in growing:
         if (time_ns := _time_in(source.name)) is not None:
             near = [e for e in events if e.start_ns - _REACH_NS <= time_ns <= e.stop_ns + _REACH_NS]

@@ -88,14 +88,13 @@ def _as_in_folders(paths: list[str]) -> tuple[list[str], dict[str, None]]:
     stores = {folder for folder, name in parts if name == STORE_MARKER}
     zarrs = {folder for folder, name in parts if name in ZARR_MARKERS}
     top = posixpath.commonpath([folder for folder, _ in parts] or [""])
-    found, wanted = set(), {}
+    found: set[str] = set()
+    wanted: dict[str, None] = {}
     for path in paths:
         folders = ["", *map(str, PurePosixPath(path).parents[-2::-1])]
         whole = next((folder for folder in folders if folder in stores or folder in zarrs), None)
-        if "/." in f"/{path.removeprefix(top)}" and whole is None:
-            continue
-        if whole is None:
+        if whole is None and "/." not in f"/{path.removeprefix(top)}":
             wanted[path] = None
-        elif whole not in stores:
+        elif whole is not None and whole not in stores:
             found.add(whole)
     return sorted(found), wanted

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
 from functools import cached_property
 from io import RawIOBase
+from types import SimpleNamespace
 from typing import Any, NamedTuple, NoReturn
 from urllib.parse import quote, unquote, urlsplit
 
@@ -124,6 +125,10 @@ class Url(File):
             return self._facts.size, self._facts.changed_ns
         stamps = [file.stamp() for file in self.below().values()]
         return sum(size for size, _ in stamps), max((time for _, time in stamps), default=0)
+
+    def stat(self) -> SimpleNamespace:
+        size, changed_ns = self.stamp()
+        return SimpleNamespace(st_ino=0, st_size=size, st_mtime_ns=changed_ns, st_ctime_ns=0)
 
     @property
     def _is_web(self) -> bool:

@@ -35,20 +35,20 @@ class Store:
     """The results of a campaign. Opening one only reads, and is safe while a run writes."""
 
     def __init__(self, path: "str | Path | Store") -> None:
-        folder = _folder_of(path)
-        self.path: Any = folder.local or folder
+        folder: Any = _folder_of(path)
+        self.path = folder.local or folder
         """A `Path`. For a store that was copied to S3 or a web server, its URL."""
-        marker, path = self.path / STORE_MARKER, path if isinstance(path, str) else self.path
+        marker = self.path / STORE_MARKER
         as_file(marker).exists()  # says so in words if a server does not answer
         try:
             version = int(json.loads(marker.read_bytes())["format"])
         except (FileNotFoundError, NotADirectoryError):
-            raise StoreError(f"{path}: is not a steadyphase store; `run` makes one") from None
+            raise StoreError(f"{folder}: is not a steadyphase store; `run` makes one") from None
         except (ValueError, KeyError, TypeError):
             raise StoreError(f'{marker}: is damaged; it should hold {{"format": 1}}') from None
         if version > FORMAT_VERSION:
             raise StoreError(
-                f"{path}: is a store of format {version}, and this steadyphase reads up to "
+                f"{folder}: is a store of format {version}, and this steadyphase reads up to "
                 f"{FORMAT_VERSION}; upgrade steadyphase"
             )
 

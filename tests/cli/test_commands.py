@@ -39,7 +39,7 @@ def test_calibrate_finds_what_simulate_planted(call, tmp_path):
     assert call("simulate", tmp_path, *size, *planted)[0] == 0
     status, out, err = call("calibrate", tmp_path, "--json")
     tables = json.loads(out)
-    assert (status, err) == (0, "")
+    assert (status, err) == (0, "Files passed over: 1 (truth.csv).\n")
     assert tables["station_clocks"][1]["offset_ns"] == pytest.approx(-21.5, abs=0.5)
     assert tables["station_clocks"][0]["odds"] is None
     assert [(row["dipole"], row["fault"]) for row in tables["antenna_faults"]] == [

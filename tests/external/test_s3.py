@@ -96,6 +96,10 @@ def upload(s3, folder, url):
         s3.pipe_file(f"{url}/{path.relative_to(folder)}", path.read_bytes())
 
 
+def checksums(s3, url):
+    return {name: info["ETag"] for name, info in s3.find(url, detail=True).items()}
+
+
 def test_loose_tarred_and_gzipped_events_give_the_tables_of_the_loose_files(s3, done, tmp_path):
     pack_days(done.archive)
     for number in range(60):  # enough for the workers to share the survey
@@ -129,7 +133,7 @@ def test_raw_files_chunks_and_zarr(s3, tmp_path):
 
 def test_a_store_that_was_copied_there(s3, done, tmp_path, monkeypatch, capsys):
     upload(s3, done.store, url := "s3://tbb/store")
-    before = s3.find(url, detail=True)
+    before = checksums(s3, url)
     here, there = Store(done.store), Store(url)
     assert_same_results(there, here)
     event = done.events[0]
@@ -148,7 +152,7 @@ def test_a_store_that_was_copied_there(s3, done, tmp_path, monkeypatch, capsys):
     assert main(["run", str(done.archive), "--store", url]) == 2
     assert f"{url}: is a URL" in capsys.readouterr().err
     assert sorted(path.name for path in empty.iterdir()) == ["clocks.h5", "report.html"]
-    assert s3.find(url, detail=True) == before
+    assert checksums(s3, url) == before
 
 
 def test_a_wrong_address_or_key_is_told_in_words(s3, tmp_path, capsys):

@@ -1,5 +1,6 @@
 """Archives as they are kept: packed, on a server, and filling up in no order."""
 
+import json
 import os
 import shutil
 import time
@@ -59,6 +60,18 @@ def test_packed_events_give_the_same_tables_from_disk_and_from_the_web(done, tmp
             assert found["reason"].iloc[-1] == "README: is not a recording"
     with pytest.raises(InputError, match=f"{url}/archive: cannot be read"):
         run_plain(f"{url}/archive", tmp_path / "web", done.settings())
+
+
+def test_status_lists_the_files_that_were_passed_over(done, capsys):
+    (done.archive / "notes.log").write_text("cloudy")
+    status = ["status", str(done.store), "--archive", str(done.archive)]
+    assert main(status) == 0
+    assert "notes.log: is not a recording" in capsys.readouterr().out.split("passed over")[1]
+    assert main([*status, "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert len(found["status"]) == 3 and [row["file"] for row in found["passed_over"]] == [
+        "notes.log"
+    ]
 
 
 def test_a_server_that_sends_only_whole_files(done, tmp_path):
