@@ -16,12 +16,14 @@ from ...storage.store.provenance import Record, Rows, commit, remove
 from ...tasks.errors import InputError, StoreError
 from ...tasks.tables import make_table
 from ..event import failed_event
+from ..results.activity import event_counter
 from ..runtime.cluster import Cluster
 from ..runtime.progress import progress
 from .plan import Plan, Verdict
 from .workers import measure_step, solve_step
 
-_COMMIT_SECONDS, _COMMIT_ROWS = 15.0, 1_000_000
+# The dashboard shows only what is committed, but a commit writes the whole day anew.
+_COMMIT_SECONDS, _COMMIT_SHARE, _COMMIT_ROWS = 2.0, 0.05, 1_000_000
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,7 @@ def process_events(
     waiting: list[tuple[Record, Rows]] = []
     rows, due = 0, time.monotonic() + _COMMIT_SECONDS
     finished = cluster.fan_out(todo[part], submit)
+    count = event_counter(store, len(todo), part.start or 0)
     with progress("events", len(todo), part.start or 0, cluster.say) as advance:
         for verdict, future in finished:
             record, tables = _result(verdict, future)
@@ -85,11 +88,13 @@ def process_events(
             left[record.day] -= 1
             # A day is written once if it can be, and in pieces if it is long.
             if not left[record.day] or rows > _COMMIT_ROWS or time.monotonic() > due:
-                day = None if left[record.day] else record.day
+                day, began = None if left[record.day] else record.day, time.monotonic()
                 commit(store, [result for result in waiting if day in (None, result[0].day)])
                 waiting = [result for result in waiting if day not in (None, result[0].day)]
-                rows, due = 0, time.monotonic() + _COMMIT_SECONDS
+                pause_s = max(_COMMIT_SECONDS, (time.monotonic() - began) / _COMMIT_SHARE)
+                rows, due = 0, time.monotonic() + pause_s
             advance()
+            count()
     failed = {event: record.failure for event, record in records.items() if record.failure}
     # Only now is all that they were made of in the store a second time.
     absorbed = [old for v in todo[part] if v.record.event not in failed for old in v.absorbs]

@@ -13,6 +13,7 @@ from ...reports.health.age import recent_from
 from ...reports.selection import latest
 from ...reports.web.results import RECENT, WHOLE, Results
 from ...storage.file_cache import version
+from ...storage.recordings.addresses import as_file
 from ...storage.store.fingerprints import digest
 from ...storage.store.folder import Store, event_path, tables_of
 from ...tasks.errors import InputError, StoreError
@@ -33,7 +34,7 @@ class Reader:
     def stamp(self) -> str:
         """It differs once a table has changed: a file is put in its folder by renaming."""
         folders = (tables_of(self._store, name).folder for name in SCHEMAS)
-        return digest([_version(folder) for folder in folders])
+        return digest([str(_version(folder)) for folder in folders])
 
     def results(self) -> Results:
         self._kept = {key: self._kept[key] for key in self._used & self._kept.keys()}
@@ -50,8 +51,10 @@ class Reader:
                 rows = rows.assign(time=times.reindex(rows["event"]).array)
             tables[name] = rows
         tables["alerts"] = completed(tables["alerts"], events["time"].max().floor("D"))
-        folder = tables_of(self._store, "daily_delays").folder
-        tables["daily_delays"] = self._keep("latest", _version(folder), self._latest_days)
+        daily = tables_of(self._store, "daily_delays")
+        versions = tuple(_version(daily.folder / f"{part}.parquet") for part in daily.parts())
+        tables["daily_delays"] = self._keep("latest", versions, self._latest_days)
+        pa.default_memory_pool().release_unused()  # or it keeps hundreds of MB
         return Results(self._store.path.name, tables, self._daily_delays, self._flags)
 
     def _table(self, name: str, columns: list[str] | None, first_day: str = "") -> pd.DataFrame:
@@ -103,7 +106,8 @@ class Reader:
 
 
 def _version(path: Path) -> Hashable:
+    """Of a file or a folder. None if it is not there."""
     try:
-        return version(path)
-    except InputError:  # it is not there
+        return version(path) if isinstance(path, Path) else as_file(path).version()
+    except InputError:
         return None

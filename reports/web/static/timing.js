@@ -1,6 +1,7 @@
 // The charts of clocks and delays.
 
 const MARKERS = ["circle", "square", "triangle", "diamond"];
+const MARKS_A_LINE = 12; // they tell apart the lines that share a colour
 const ALERT = { marker: "inverted_triangle", size: 13, fill_color: "#F0E442", line_color: "black" };
 
 /** How the rows of daily tables are read. */
@@ -88,10 +89,18 @@ function historyChart(series, by, nameOf, alerts, y_axis_label, height) {
       const bars = { x0: x, x1: x, y0: { field: "low" }, y1: { field: "high" }, color, alpha: 0.3 };
       renderers.push(figure.segment({ ...bars, source: sourceOf(rows, { x: by.time, ...ends }) }));
     }
+    let marked = rows;
+    if (long && crowded && by.daily) {
+      // So many marks would take seconds to draw. A line breaks where periods may have slipped.
+      const points = rows.flatMap((row) => (row.followed === 0 ? [{ ...row, mean_ns: NaN }, row] : [row]));
+      renderers.push(figure.line({ x, y, source: sourceOf(points, place), color }));
+      tips.set(renderers.at(-1), ({ index }) => by.tip(name, points[index]));
+      marked = rows.filter((_, day) => day % Math.ceil(rows.length / MARKS_A_LINE) === 0);
+    }
     const fill = (row) => (by.hollow(row) || row.stable === 0 ? 0 : 1);
-    const look = { marker, size, color, fill_alpha: { field: "fill" } };
-    renderers.push(figure.scatter({ x, y, source: sourceOf(rows, { ...place, fill }), ...look }));
-    tips.set(renderers.at(-1), ({ index }) => by.tip(name, rows[index]));
+    const look = { marker, size: marked === rows ? size : 7, color, fill_alpha: { field: "fill" } };
+    renderers.push(figure.scatter({ x, y, source: sourceOf(marked, { ...place, fill }), ...look }));
+    tips.set(renderers.at(-1), ({ index }) => by.tip(name, marked[index]));
     entries.push([name, renderers]);
   });
   for (const [name, applies, look] of by.doubts) {

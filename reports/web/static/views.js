@@ -67,7 +67,11 @@ function choicesOf({ model }) {
     for (const item of legend(figure)) {
       if (hidden.includes(item.label.value)) item.renderers.forEach((renderer) => (renderer.visible = false));
     }
-    if (zoomed) [figure.x_range, figure.y_range].forEach((range, n) => range.setv({ ...ends[n], have_updated_interactively: true }));
+    if (!zoomed) return;
+    [figure.x_range, figure.y_range].forEach((range, n) => {
+      range.have_updated_interactively = true; // or it would go back to fit the data
+      range.setv(ends[n]);
+    });
   };
 }
 

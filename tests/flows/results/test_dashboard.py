@@ -1,15 +1,22 @@
 """The live pages: during a real run in a real browser, and alone."""
 
 import re
+import shutil
 import signal
+from contextlib import ExitStack
 from http.client import HTTPConnection
+from threading import Semaphore
 from urllib.parse import urlsplit
 
 import pytest
+from browser import chromium, drawn, figure, marks, watched_page
+from campaigns import LOOPBACK
+from distributed import LocalCluster
 from made_tables import made_store, made_tables
 from playwright.sync_api import expect
 from running import PATIENCE_S, Command
 
+from steadyphase.flows.campaign import workers
 from steadyphase.flows.results.activity import note_activity
 from steadyphase.flows.results.dashboard.content import Content
 from steadyphase.flows.results.dashboard.of_run import Dashboard
@@ -26,6 +33,57 @@ def answer(link, path="", method="GET", **headers):
     connection.request(method, path if path.startswith("/") else address.path + path, None, headers)
     with connection.getresponse() as response:
         return response.status, response.read().decode()
+
+
+def test_a_clock_offset_appears_during_a_run(small, prefect_api, tmp_path, monkeypatch):
+    """The scheduler is not the run's own. Its worker is in this process, and waits for the test."""
+    allowed, read = Semaphore(0), workers.read_measured
+    monkeypatch.setattr(workers, "read_measured", lambda path: allowed.acquire() and read(path))
+    archive = shutil.copytree(small.archive, tmp_path / "archive")
+    (archive / HOSTILE).write_bytes(next(archive.rglob("*.h5")).read_bytes()[:2000])
+    cluster = LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **LOOPBACK)
+    call = "run", archive, "--store", tmp_path / "store", "--config", small.config
+    call += "--scheduler", cluster.scheduler_address
+    with cluster, Command(tmp_path / "log", "steadyphase", *call) as run, ExitStack() as stack:
+        stack.callback(allowed.release, small.events)
+        browser = stack.enter_context(chromium())
+        link = run.until(lambda: re.search(r"Dashboard: (\S+)", run.output))[1]
+        with watched_page(browser, link) as page:
+            page.set_default_timeout(PATIENCE_S * 1e3)
+            page.goto(f"{link}#clocks")
+            strip, main = page.get_by_role("status"), page.locator("main")
+            expect(strip).to_contain_text(f"0 of {small.events} events. 1 failed")
+            expect(main).to_contain_text("No recent event has a clock offset")
+            away = page.get_by_role("link", name="Dask's pages")
+            expect(away).to_have_attribute("href", cluster.dashboard_link)
+
+            allowed.release(3)
+            offsets_ns = small.store.table("station_clocks", stations=["CS026"])["offset_ns"]
+            run.until(lambda: len(drawn_ns(page)) == 3)
+            assert all(min(abs(offsets_ns - ns)) < 1e-3 for ns in drawn_ns(page))
+            expect(strip).to_contain_text(
+                re.compile(r"[1-3] of 8 events, \S+ a minute,\s+\d+ \w+ left")
+            )
+            expect(main).to_contain_text("No clock history")  # nothing is reduced yet
+
+            strip.get_by_role("link", name="1 failed").click()
+            expect(main.get_by_role("cell", name=HOSTILE, exact=True)).to_be_visible()
+            page.go_back()
+            drawn(page, "Station clocks")
+            zoom = f"{figure('clocksByEvent')}.model.x_range"
+            page.evaluate(f"() => {zoom}.setv({{ start: 1.4e12, end: 1.5e12 }})")
+
+            allowed.release(small.events)
+            assert run.end() == 1, run.output
+            expect(page.get_by_role("alert")).to_contain_text("steadyphase dashboard STORE")
+            expect(strip).to_contain_text("The last one finished")
+            assert drawn_ns(page) == pytest.approx(list(offsets_ns), abs=1e-3)
+            assert len(marks(page, "clocksByDay", "CS026")["y"]) == small.events
+            assert page.evaluate(f"{zoom}.start") == 1.4e12
+
+
+def drawn_ns(page):
+    return (marks(page, "clocksByEvent", "CS026") or {"y": []})["y"]
 
 
 def test_the_pages_are_in_our_own_schedulers_dashboard_and_outlast_it(small):
