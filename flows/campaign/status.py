@@ -54,7 +54,7 @@ def plan_only(
 
 
 def states_of(plan: Plan, passed_over: bool = False) -> pd.DataFrame:
-    rows = [(event, verdict.state, verdict.reason) for event, verdict in plan.verdicts.items()]
+    rows: list[tuple[str, str, str]] = [(id, v.state, v.reason) for id, v in plan.verdicts.items()]
     rows += [(name, "failed", reason) for name, reason in plan.refused]
     if passed_over:
         rows += [(name, "passed_over", reason) for name, reason in plan.passed_over.items()]

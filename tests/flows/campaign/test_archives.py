@@ -23,10 +23,9 @@ from steadyphase import (
     run_campaign,
 )
 from steadyphase.cli import main
-from steadyphase.flows.campaign import inventory, process
+from steadyphase.flows.campaign import process
 from steadyphase.simulation import simulate_archive
 from steadyphase.storage import inspect_files, write_zarr
-from steadyphase.storage.recordings.addresses import as_files
 from steadyphase.storage.store import parquet_tables
 from steadyphase.tasks.solve import EVENT_TABLES
 
@@ -137,15 +136,11 @@ def test_nothing_is_written_to_a_url(done, tmp_path, monkeypatch, capsys):
     assert not list(empty.iterdir())
 
 
-def test_thousands_of_paths_are_handed_to_the_flow_by_name(done):
-    paths = [done.archive / f"{number:060}.h5" for number in range(8000)]
-    parameter = inventory.as_parameter(as_files([done.archive, *paths]), Store(done.store))
-    assert len(str(parameter)) < 100
-    held = inventory.take_inventory(parameter, done.store, done.settings())
-    assert [part.local for part in held.absent] == paths and held.surveys
-    shutil.rmtree(done.store / "cache")
-    with pytest.raises(ConfigError, match="has lost the list of files"):
-        inventory.take_inventory(parameter, done.store, done.settings())
+def test_thousands_of_paths_get_past_the_limit_of_prefect(done, prefect_api):
+    paths = [*done.archive.rglob("*.h5"), *(done.archive / f"{n:060}.h5" for n in range(8000))]
+    summary = run_campaign(paths, done.store, done.settings(campaign={"report": False}))
+    assert (summary.up_to_date, summary.failed) == (3, {})
+    assert campaign_status(done.store)["state"].tolist() == 3 * ["done"]
 
 
 @pytest.mark.parametrize("name", [None, "CS003.h5.part"])
