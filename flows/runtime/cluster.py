@@ -47,7 +47,6 @@ class Cluster(ExitStack):
         self.say, self.dashboard = say, ""
         self._settings, self._on_start, self._profile = settings, on_start, profile
         self._shared = shared
-        self._token = uuid.uuid4().hex[:6]  # on a shared scheduler, others may use the same names
 
     @cached_property
     def client(self) -> Client:
@@ -70,7 +69,9 @@ class Cluster(ExitStack):
         self, name: str, work: Callable[..., object], *arguments: object, priority: int = 0
     ) -> Future:
         """The dashboard groups tasks by the first word of their names."""
-        return self.client.submit(work, *arguments, key=f"{name}-{self._token}", priority=priority)
+        # Under a key that it knows, from us or from others, Dask would hand back the old result.
+        key = f"{name}-{uuid.uuid4().hex[:6]}"
+        return self.client.submit(work, *arguments, key=key, priority=priority)
 
     def fan_out(
         self, items: Sequence[T], submit: Callable[[T], Future]

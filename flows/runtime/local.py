@@ -16,6 +16,8 @@ from distributed import Client, LocalCluster, Nanny
 from ...storage.settings.config import ClusterSettings
 from .keys import keys_in_memory, pages_that_only_show
 
+_METHOD = "distributed.worker.multiprocessing-method"
+
 
 class _Nanny(Nanny):
     """Its worker has no pages of its own, which take a second to import and nobody visits."""
@@ -59,17 +61,17 @@ def workers_prepared(settings: ClusterSettings, module: str) -> Iterator[None]:
     """
     server: Any = forkserver._forkserver  # Python has no public way to ask for it or to end it
     local = settings.kind == "local" and not settings.scheduler
+    spawns = dask.config.get(_METHOD) == "spawn"  # anything else is the user's choice
     with ExitStack() as stack:
         # Only on Linux do all libraries bear a fork. A server that runs already is the user's.
-        if local and sys.platform == "linux" and server._forkserver_pid is None:
+        if local and spawns and sys.platform == "linux" and server._forkserver_pid is None:
             stack.callback(server.set_forkserver_preload, server._preload_modules)
             server.set_forkserver_preload([f"{__package__}.preload"])
             with suppress(OSError):  # TMPDIR may be too long for the name of a socket
                 _start_fork_server(module)
                 stack.callback(server._stop)
                 stack.callback(lambda: os.kill(server._forkserver_pid, signal.SIGKILL))
-                method = {"distributed.worker.multiprocessing-method": "forkserver"}
-                stack.enter_context(dask.config.set(method))
+                stack.enter_context(dask.config.set({_METHOD: "forkserver"}))
         yield
 
 

@@ -48,7 +48,7 @@ def batch_cluster(settings: ClusterSettings, shared: Path | None = None) -> Iter
             jobs |= {
                 "n_workers": 0,
                 "security": keys,
-                "protocol": "tls://",
+                "protocol": "tls",  # given "tls://", a worker may name the wrong interface
                 "job_cls": _without_secrets(kind.job_cls),
                 "worker_extra_args": _NO_PAGES + (given("worker_extra_args") or []),
                 "scheduler_options": {"dashboard_address": settings.dashboard}

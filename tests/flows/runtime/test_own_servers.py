@@ -88,6 +88,11 @@ def test_the_dashboard_shows_and_does_not_act(own):
         assert http.get(f"/proxy/{port}/127.0.0.1/health").status_code == 404
 
 
+def test_a_name_that_is_used_again_gives_the_new_result(own):
+    futures = [own.cluster.submit("measure-1", abs, number) for number in (-1, -2)]
+    assert [future.result() for future in futures] == [1, 2]
+
+
 def test_a_long_task_is_named_while_the_run_waits_for_it(own, monkeypatch, tmp_path):
     def slow(done):
         while not done.exists():
