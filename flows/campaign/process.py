@@ -112,7 +112,7 @@ def _result(verdict: Verdict, future: Future) -> tuple[Record, Rows]:
         raise
     except Exception as error:
         if isinstance(error, KilledWorker):
-            error = RuntimeError("its workers died; it may need more memory than they have")
+            error = RuntimeError("its workers died; it may need more memory or time than they have")
         files = verdict.files or EventFiles(record.event, record.start_ns, record.start_ns, (), ())
         row = failed_event(files, error)
         solved = record.solved if isinstance(error, InputError) else ""
