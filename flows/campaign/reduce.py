@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pandas as pd
+import pyarrow.compute as pc
 
 from ...storage.aside import written_aside
 from ...storage.settings.alerts import AlertSettings
@@ -39,7 +40,7 @@ def reduce_store(store: Store, records: Iterable[Record], config: Config, force:
     chain = digest(MONITOR_VERSION, READS, DAY_ROWS, following)
     for month, own in months.items():
         chain = digest(chain, [(record.event, record.solved, record.failure) for record in own])
-        folders[cache / f"{month}-{chain}"] = sorted({record.day for record in own})
+        folders[cache / f"{month}-{chain}"] = own
     fingerprint = digest(chain, config.monitoring, read_note(store, "flights"))
     if read_note(store, "reduced") == fingerprint and not force:
         return False
@@ -49,16 +50,16 @@ def reduce_store(store: Store, records: Iterable[Record], config: Config, force:
             _discard(folder)
 
     monitor, state = Monitor(*following), None
-    for folder, days in folders.items():
+    for folder, own in folders.items():
         if not folder.exists():
             if state:
                 monitor = Monitor(*following)
                 monitor.load(json.loads(state.read_bytes()))
-            _reduce_month(store, monitor, days, folder)
+            _reduce_month(store, monitor, own, folder)
         state = folder / "state.json"
     parts = ({f.stem: pd.read_parquet(f) for f in folder.glob("*.parquet")} for folder in folders)
     tables = conclude(join_tables(parts), config.monitoring)
-    days = [day for own in folders.values() for day in own]
+    days = sorted({record.day for own in months.values() for record in own})
     tables["alerts"] = with_identities(store, tables["alerts"], pd.to_datetime(days, utc=True))
     for name, table in (tables | {"cross_check": _cross_check(store)}).items():
         tables_of(store, name).write("all", to_arrow(name, table))
@@ -96,11 +97,13 @@ def watch_archive(
     write_silences(store, arrivals, now)
 
 
-def _reduce_month(store: Store, monitor: Monitor, days: list[str], folder: Path) -> None:
+def _reduce_month(store: Store, monitor: Monitor, records: list[Record], folder: Path) -> None:
     def read(day: str) -> tuple[str, Tables]:
-        return day, {name: tables_of(store, name).read([day]).to_pandas() for name in READS}
+        # A watch may be halfway through the tables with a newer event, which must not count yet.
+        own = pc.field("event").isin([record.event for record in records if record.day == day])
+        return day, {n: tables_of(store, n).read([day], filter=own).to_pandas() for n in READS}
 
-    rows = reduce_days(monitor, map(read, days))
+    rows = reduce_days(monitor, map(read, sorted({record.day for record in records})))
     with storing(folder), written_aside([folder], overwrite=True) as (aside,):
         aside.mkdir()
         (aside / "state.json").write_text(json.dumps(monitor.dump()))

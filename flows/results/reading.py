@@ -14,10 +14,10 @@ from ...reports.selection import latest
 from ...reports.web.results import RECENT, WHOLE, Results
 from ...storage.file_cache import version
 from ...storage.recordings.addresses import as_file
+from ...storage.store.alerts import current_alerts
 from ...storage.store.fingerprints import digest
 from ...storage.store.folder import Store, event_path, tables_of
 from ...tasks.errors import InputError, StoreError
-from ...tasks.monitoring.alerts.advice import completed
 from ...tasks.tables import SCHEMAS, make_table
 
 T = TypeVar("T")
@@ -50,7 +50,7 @@ class Reader:
             if "time" not in rows:
                 rows = rows.assign(time=times.reindex(rows["event"]).array)
             tables[name] = rows
-        tables["alerts"] = completed(tables["alerts"], events["time"].max().floor("D"))
+        tables["alerts"] = current_alerts(self._store)
         daily = tables_of(self._store, "daily_delays")
         versions = tuple(_version(daily.folder / f"{part}.parquet") for part in daily.parts())
         tables["daily_delays"] = self._keep("latest", versions, self._latest_days)

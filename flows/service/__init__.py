@@ -1,1 +1,1 @@
-"""Processes that last: a campaign on a schedule."""
+"""Processes that last: a campaign on a schedule, or one that watches its archive."""

@@ -10,7 +10,6 @@ from ...tasks.tables import Tables
 
 WHOLE: dict[str, list[str] | None] = {
     "events": ["event", "time", "status", "reason", "stations", "dipoles"],
-    "alerts": None,
     "fault_history": None,
     "daily_clocks": None,
     "daily_beacons": None,
@@ -40,7 +39,7 @@ class Results:
 
     name: str
     tables: Tables
-    """`WHOLE`, `RECENT` with a `time` in each, and each dipole's latest row of `daily_delays`.
+    """`WHOLE`, `RECENT` with a `time` in each, `alerts`, and each dipole's last `daily_delays`.
 
     `station_clocks` also has the earlier days that `daily_clocks` lacks, as in a first pass.
     """

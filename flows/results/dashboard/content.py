@@ -7,6 +7,7 @@ import pandas as pd
 
 from ....reports.web.views import Views
 from ....reports.web.words import template
+from ....storage.store.alerts import Recipients, recall
 from ....storage.store.folder import Store
 from ..activity import read_activity
 from ..reading import Reader
@@ -32,7 +33,9 @@ class Content:
         note = read_activity(self._store)
         stamp, views = self._current()
         failed = (views.tables["events"]["status"] == "failed").sum()
-        html = template("activity").render(activity=note, failed=failed, now=time.time())
+        unsent = [each.failure for each in recall(self._store, Recipients).by_key.values()]
+        told = {"activity": note, "failed": failed, "unsent": unsent}
+        html = template("activity").render(told, now=time.time())
         return {"stamp": stamp, "html": html}
 
     def _current(self) -> tuple[str, Views]:
