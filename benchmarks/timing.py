@@ -16,7 +16,7 @@ import pandas as pd
 from targets import rms, verdict
 
 from steadyphase import Config, calibrate
-from steadyphase.flows.local.calibration import measure_voltages, solve_measured
+from steadyphase.flows.event import measure_event, solve_event
 from steadyphase.simulation import SMILDE, Scene, Shower, Transmitter, simulate_event
 from steadyphase.simulation.scene import PlantedFault, hardware
 
@@ -40,9 +40,9 @@ def delays(events: int) -> None:
         for seed in range(events // len(levels)):
             scene = replace(NARROW, stations=["CS002"], sources=[source], hardware_seed=seed)
             event = simulate_event(scene, seed)
-            measured = measure_voltages(event.voltages, config_for(scene, 1))
+            measured = measure_event(event.voltages, config_for(scene, 1))
             for estimator, parts in misses.items():
-                tables = solve_measured(measured, config_for(scene, 1, estimator=estimator))
+                tables = solve_event(measured, config_for(scene, 1, estimator=estimator))
                 found = tables["antenna_delays"].set_index("dipole")
                 found["miss"] = found["delay_ns"] - event.truth.set_index("dipole")["expected_ns"]
                 found["own"] = found["miss"] - found.groupby("polarization")["miss"].transform(
@@ -92,10 +92,10 @@ def clocks(events: int) -> None:
             offset_ns = PERIOD_NS / 2 + rng.uniform(-0.1, 0.1) if half else rng.uniform(-5, 5)
             scene = replace(case, offsets_ns={case.stations[1]: offset_ns}, hardware_seed=seed)
             scene = plant(scene, 19, rng) if "faulty" in name else scene
-            measured = measure_voltages(simulate_event(scene, seed).voltages, config_for(scene))
+            measured = measure_event(simulate_event(scene, seed).voltages, config_for(scene))
             for estimator, found in misses.items():
                 config = config_for(scene, 1 if half else 4, estimator=estimator)
-                row = solve_measured(measured, config)["station_clocks"].iloc[1]
+                row = solve_event(measured, config)["station_clocks"].iloc[1]
                 miss = row["offset_ns"] - offset_ns
                 miss -= 0 if row["resolved"] else PERIOD_NS * np.rint(miss / PERIOD_NS)
                 found.append((miss, miss / row["error_ns"]))
@@ -120,9 +120,9 @@ def periods(events: int) -> None:
         offset_ns = np.random.default_rng(seed).uniform(-50, 50)
         scene = replace(NARROW, stations=["CS002", "CS026"], dispersion_ns=0.38, hardware_seed=seed)
         scene = replace(scene, offsets_ns={"CS026": offset_ns})
-        measured = measure_voltages(simulate_event(scene, seed).voltages, config_for(scene))
+        measured = measure_event(simulate_event(scene, seed).voltages, config_for(scene))
         for beacons, own in counts.items():
-            tally(solve_measured(measured, config_for(scene, beacons)), scene, own)
+            tally(solve_event(measured, config_for(scene, beacons)), scene, own)
     for beacons, own in counts.items():
         enough = {4: own["resolved"] >= 0.95 * own["stations"], 2: True, 1: not own["resolved"]}
         met = enough[beacons] and own["wrong"] <= 0.01 * own["resolved"]
@@ -154,9 +154,9 @@ def faults(events: int) -> None:
     for seed in range(events):
         scene = replace(SHORT, stations=["CS002"], hardware_seed=seed)
         event = simulate_event(plant(scene, 19, np.random.default_rng(seed)), seed)
-        measured = measure_voltages(event.voltages, config_for(scene))
+        measured = measure_event(event.voltages, config_for(scene))
         for beacons, parts in pairs.items():
-            named = solve_measured(measured, config_for(scene, beacons))["antenna_faults"]
+            named = solve_event(measured, config_for(scene, beacons))["antenna_faults"]
             truth = event.truth.set_index("dipole")[["fault"]]
             parts.append(truth.assign(named=named.set_index("dipole")["fault"]).fillna(""))
     for beacons, parts in pairs.items():

@@ -1,6 +1,7 @@
 """The one way through for an event, whether in this process or on a worker of a campaign."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import pandas as pd
 import xarray as xr
@@ -11,9 +12,9 @@ from ..storage.known.track import read_track
 from ..storage.notes import listed, printable
 from ..storage.settings.config import Config
 from ..tasks.drone.measure import measure_pulses
-from ..tasks.drone.periods import settle_periods
 from ..tasks.drone.settings import Flight
 from ..tasks.drone.solve import solve_flight
+from ..tasks.drone.witness import drone_evidence
 from ..tasks.errors import SteadyphaseError
 from ..tasks.measure import measure
 from ..tasks.solve import solve
@@ -34,10 +35,10 @@ def solve_event(
     measured: xr.Dataset, config: Config, drone_clocks: pd.DataFrame | None = None
 ) -> Tables:
     """Step 2, against the best known calibration and the clocks that flights have timed."""
-    tables = solve(apply_known(measured, config.known), config.beacons, config.timing)
-    if drone_clocks is not None and len(drone_clocks) and len(clocks := tables["station_clocks"]):
-        tables["station_clocks"] = settle_periods(clocks, drone_clocks, config.drone)
-    return tables
+    witnesses = []
+    if drone_clocks is not None and len(drone_clocks):
+        witnesses.append(partial(drone_evidence, drone_clocks=drone_clocks, settings=config.drone))
+    return solve(apply_known(measured, config.known), config.beacons, config.timing, witnesses)
 
 
 def solve_events_of_flight(events: Iterable[xr.Dataset], flight: Flight, config: Config) -> Tables:

@@ -1,7 +1,6 @@
 """Step 2: from what was measured of an event to its delays, clock offsets and faults."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,12 +8,15 @@ import xarray as xr
 
 from .rfi.lines import rfi_lines, rfi_summary
 from .tables import Tables, make_table
-from .timing import rows
-from .timing.clocks import clock_offsets, reference_station
+from .timing import tables as rows
+from .timing.antennas.station import StationSolution, solve_stations
+from .timing.evidence import Evidence, together
+from .timing.outcomes import Failure, event_outcome
 from .timing.settings import Beacon, TimingSettings
-from .timing.station import solve_stations
-from .timing.witnesses.beacon.phases import Reception, receive
-from .timing.witnesses.shower.wavefront import pulse_offsets
+from .timing.station_clocks import clock_offsets, reference_station
+from .timing.witnesses.beacon.phases import beacon_phases
+from .timing.witnesses.beacon.witness import beacon_evidence, modulation_evidence
+from .timing.witnesses.shower.wavefront import shower_evidence
 
 SOLVE_VERSION = 1  # goes up when the same input gives another result, so that stores redo it
 
@@ -32,32 +34,51 @@ EVENT_TABLES = (
 _IONOSPHERE_MHZ = 30.0
 
 
-def solve(measured: xr.Dataset, beacons: Sequence[Beacon], settings: TimingSettings) -> Tables:
+Witness = Callable[[xr.Dataset, str], Evidence]
+"""One from outside the event. It takes what was measured, and the reference station."""
+
+
+def solve(
+    measured: xr.Dataset,
+    beacons: Sequence[Beacon],
+    settings: TimingSettings,
+    witnesses: Sequence[Witness] = (),
+) -> Tables:
     """The tables of one event, from the result of `measure` with its known calibration applied."""
-    heard = receive(measured, beacons, settings)
-    stations = solve_stations(measured, heard, settings)
-    faults = rows.all_faults(measured, heard, stations)
+    phases = beacon_phases(measured, beacons, settings)
+    evidence = beacon_evidence(measured, phases)
+    stations = solve_stations(measured, evidence, settings)
+    faults = rows.all_faults(measured, phases, stations)
 
     clocks = make_table("station_clocks")
     if any(solution.fits for solution in stations.values()):
         reference = reference_station(stations, settings)
         healthy = ~np.isin(np.arange(measured.sizes["antenna"]), list(faults))
-        pulses = pulse_offsets(measured, healthy, reference, settings) if settings.use_pulse else {}
-        offsets = clock_offsets(stations, heard, reference, pulses, settings)
+        others = together(
+            [
+                modulation_evidence(measured, phases),
+                shower_evidence(measured, healthy, reference, settings),
+                *(witness(measured, reference) for witness in witnesses),
+            ]
+        )
+        offsets = clock_offsets(stations, evidence, others, reference, settings)
         clocks = rows.clock_rows(measured, stations, offsets, reference)
 
     lines = rfi_lines(measured)
-    status, reason = _outcome(measured, heard, stations)
+    failures = {
+        n: _failure(measured, phases, n, own) for n, own in stations.items() if not own.fits
+    }
+    status, reason = event_outcome(failures, len(stations))
     return {
         "events": event_row(measured, status, reason, _warnings(beacons)),
         "rfi_summary": rfi_summary(measured),
         "rfi_lines": lines,
-        "beacons": rows.beacon_rows(measured, heard, stations),
+        "beacons": rows.beacon_rows(measured, phases, stations),
         "beacon_candidates": rows.candidate_rows(
-            lines, measured.sizes["group"], heard.frequency_mhz
+            lines, measured.sizes["group"], phases["frequency_mhz"].values
         ),
-        "beacon_phases": rows.phase_rows(measured, heard),
-        "antenna_delays": rows.delay_rows(measured, heard, stations, faults),
+        "beacon_phases": rows.phase_rows(measured, phases),
+        "antenna_delays": rows.delay_rows(measured, evidence, stations, faults),
         "antenna_faults": rows.fault_rows(measured, faults),
         "station_clocks": clocks,
     }
@@ -79,39 +100,33 @@ def event_row(
     return make_table("events", [row])
 
 
-def _outcome(measured: xr.Dataset, heard: Reception, stations: rows.Stations) -> tuple[str, str]:
-    """The event's status and reason: `ok` as soon as one station has delays."""
-    causes = {name: _cause(measured, heard, name) for name, own in stations.items() if not own.fits}
-    by_reason: dict[str, list[str]] = {}
-    for name, (_, reason) in causes.items():
-        by_reason.setdefault(reason, []).append(name)
-    reason = "; ".join(f"{', '.join(names)}: {why}" for why, names in by_reason.items())
-    if len(causes) < len(stations):
-        return "ok", reason and f"no delays for {reason}"
-    return Counter(status for status, _ in causes.values()).most_common(1)[0][0], reason
-
-
-def _cause(measured: xr.Dataset, heard: Reception, station: str) -> tuple[str, str]:
+def _failure(
+    measured: xr.Dataset, phases: xr.Dataset, station: str, solution: StationSolution
+) -> Failure:
     """Why a station has no delays."""
     own = measured["station"].values == station
-    phased = np.isfinite(heard.residual_ns[own])
-    reasons = [
-        (beacon, why) for (group, beacon), why in heard.reasons.items() if group[0] == station
-    ]
-    if (phased & heard.placed[own]).any():
-        scattered = (why for beacon, why in reasons if "scatter" in why)
-        return "inconsistent", next(scattered, "too few healthy dipoles with a phase")
+    phased = np.isfinite(phases["delay_ns"].values[own])
+    if (phased & phases["placed"].values[own]).any():
+        objections = (each.objection for each in solution.agreement.values() if each.objection)
+        return Failure(
+            "inconsistent", str(next(objections, "too few healthy dipoles with a phase"))
+        )
     if phased.any():
-        return "no_position", "the beacon or the antennas have no position; see beacon_phases"
+        return Failure(
+            "no_position", "the beacon or the antennas have no position; see beacon_phases"
+        )
     ours = [group.rsplit("/", 1)[0] == station for group in measured["group"].values]
     statuses = measured["status"].values[ours]
     if "ok" not in statuses:
-        return statuses[0], measured["reason"].values[ours][0]
+        return Failure(statuses[0], measured["reason"].values[ours][0])
     by_reason: dict[str, list[str]] = {}
-    for beacon, why in sorted(dict(reasons).items()):
-        by_reason.setdefault(why, []).append(f"{heard.frequency_mhz[beacon]:g}")
+    last = list(solution.rows.values())[-1][0]
+    for mhz, why in zip(
+        phases["frequency_mhz"].values, phases["silence"].values[last], strict=True
+    ):
+        by_reason.setdefault(str(why), []).append(f"{mhz:g}")
     listed = [f"{', '.join(mhz)} MHz {why}" for why, mhz in by_reason.items()]
-    return "no_beacon", " and ".join(listed) or "no beacon is configured"
+    return Failure("no_beacon", " and ".join(listed) or "no beacon is configured")
 
 
 def _warnings(beacons: Sequence[Beacon]) -> list[str]:

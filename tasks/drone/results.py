@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..geometry import geodetic
 from ..timing.circle import robust_deviation
-from ..timing.clocks import OFFSET_COLUMN
+from ..timing.station_clocks import OFFSET_COLUMN
 from .fit import Fit
 from .model import LOOSE_NS
 

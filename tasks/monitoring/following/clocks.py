@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ...timing.circle import weighted_mean, wrap
-from ...timing.periods import RESOLVING_ODDS, choose_periods
+from ...timing.whole_periods import RESOLVING_ODDS, choose_periods
 from .ledger import Ledger
 
 _FLOOR_NS = 0.05  # between beacons: a station's dispersion is in its anchors, and drops out

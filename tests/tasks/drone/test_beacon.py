@@ -5,12 +5,11 @@ import pandas as pd
 import pytest
 from scenes import rms
 
-from steadyphase import Flight, calibrate
+from steadyphase import Config, Flight
+from steadyphase.flows.event import measure_event, solve_event
 from steadyphase.simulation import SMILDE, FlightPlan, Scene, simulate_event, simulate_flight
 from steadyphase.tasks.drone.compare import cross_check
 from steadyphase.tasks.drone.measure import measure_pulses
-from steadyphase.tasks.drone.periods import settle_periods
-from steadyphase.tasks.drone.settings import DroneSettings
 from steadyphase.tasks.drone.solve import solve_flight
 from steadyphase.tasks.tables import make_table
 
@@ -26,7 +25,8 @@ def both():
     flight = simulate_flight(scene, FlightPlan(blocks=3))
     pulses = [measure_pulses(event.voltages) for event in flight.events]
     drone = solve_flight(pulses, flight.track, Flight(name="May", track="track.csv"))
-    return drone, calibrate(simulate_event(scene).voltages)
+    measured = measure_event(simulate_event(scene).voltages, Config())
+    return drone, solve_event(measured, Config()), measured
 
 
 @pytest.fixture
@@ -85,13 +85,15 @@ def test_nothing_to_compare(drone, delays, clocks):
     assert cross_check(drone, delays.assign(antenna_set="LBA_INNER"), clocks).empty
     assert cross_check(drone, delays, clocks[:0])["dipole"].notna().sum() == 72
     assert cross_check({name: make_table(name) for name in drone}, delays, clocks).empty
-    assert settle_periods(clocks, make_table("drone_clocks"), DroneSettings()).equals(clocks)
-    assert settle_periods(clocks[:0], drone["drone_clocks"], DroneSettings()).empty
 
 
-def test_the_flight_settles_whole_periods(drone, clocks):
+def with_flight(both, drone_clocks, **settings):
+    return solve_event(both[2], Config(**settings), drone_clocks)["station_clocks"]
+
+
+def test_the_flight_settles_whole_periods(both, drone, clocks):
     assert not clocks["resolved"].any()
-    settled = settle_periods(clocks, drone["drone_clocks"], DroneSettings())
+    settled = with_flight(both, drone["drone_clocks"])
     assert settled["resolved"].all()
     for column in ("offset_ns", "offset_x_ns", "offset_y_ns"):
         assert settled[column].tolist() == pytest.approx(list(OFFSETS_NS.values()), abs=0.5)
@@ -102,12 +104,11 @@ def test_the_flight_settles_whole_periods(drone, clocks):
     assert settled.dtypes.equals(clocks.dtypes)
 
 
-def test_settling_against_another_reference_and_known_offset(drone, clocks):
-    clocks.loc[2, ["offset_ns", "known_offset_ns"]] += 5.0
-    clocks = clocks.assign(
-        offset_ns=clocks["offset_ns"] - clocks["offset_ns"][1], reference="CS003"
-    )
-    settled = settle_periods(clocks, drone["drone_clocks"], DroneSettings())
+def test_settling_against_another_reference_and_known_offset(both, drone, clocks, tmp_path):
+    known = clocks.set_index("station")["known_offset_ns"] + [0, 0, 5.0]
+    known.rename("clock_offset_ns").to_csv(table := tmp_path / "clocks.csv")
+    settings = {"known": {"clock_offsets": table}, "timing": {"reference_station": "CS003"}}
+    settled = with_flight(both, drone["drone_clocks"], **settings)
     assert settled["offset_ns"].tolist() == pytest.approx([-37, 0, -52.5], abs=0.5)
 
 
@@ -117,14 +118,19 @@ def test_settling_against_another_reference_and_known_offset(drone, clocks):
         (lambda rows: rows.assign(time=rows["time"] + pd.Timedelta(hours=3)), None),
         (lambda rows: rows.assign(resolved=rows["resolved"] & False), None),
         (lambda rows: rows[1:], None),
-        (lambda rows: rows.assign(error_ns=4.0), "leaves several"),
-        (lambda rows: rows.assign(offset_ns=rows["offset_ns"] + [0, 4, -4]), "fits no number"),
+        (lambda rows: rows.assign(error_ns=4.0), "several"),
+        (
+            lambda rows: rows.assign(offset_ns=rows["offset_ns"] + [0, 4, -4]),
+            "fits all the evidence",
+        ),
     ],
 )
-def test_a_flight_that_cannot_tell_settles_nothing(drone, clocks, change, reason):
-    settled = settle_periods(clocks, change(drone["drone_clocks"]), DroneSettings())
-    assert settled.drop(columns="reason").equals(clocks.drop(columns="reason"))
+def test_a_flight_that_cannot_tell_settles_nothing(both, drone, clocks, change, reason):
+    settled = with_flight(both, change(drone["drone_clocks"]))
+    assert not settled["resolved"].any()
+    assert settled["offset_ns"].equals(clocks["offset_ns"])
     if reason:
         assert settled["reason"][1:].str.contains(reason).all()
+        assert settled["evidence"][1:].str.contains("flight May").all()
     else:
-        assert settled["reason"].equals(clocks["reason"])
+        assert settled.equals(clocks)

@@ -10,7 +10,7 @@ from scenes import PERIOD_NS
 from steadyphase import Config, calibrate
 from steadyphase.tasks.geometry import earth_centred, geodetic, travel_time_ns
 from steadyphase.tasks.timing.circle import circular_median, wrap
-from steadyphase.tasks.timing.periods import Prior, choose_periods
+from steadyphase.tasks.timing.whole_periods import Prior, choose_periods
 
 PERIODS = 1e3 / np.array([88.0, 88.6, 90.8, 94.8])
 EQUATOR_M = 6_378_137.0

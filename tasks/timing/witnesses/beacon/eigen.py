@@ -15,6 +15,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import fdtri
 
+from ...outcomes import Why
 from .band import BeaconBand
 from .carrier import follow_carrier
 
@@ -42,8 +43,8 @@ class Solution:
     """The sum of the antennas in phase, by fine channel."""
 
 
-def undetected(fine: np.ndarray, band: BeaconBand, channels: float) -> str:
-    """Why these (antenna, fine channel) spectra show no transmitter, or "" if they do.
+def undetected(fine: np.ndarray, band: BeaconBand, channels: float) -> Why | None:
+    """Why these (antenna, fine channel) spectra show no transmitter, or None if they do.
 
     `channels` is the number of independent values that each antenna has in the beacon's band.
     """
@@ -56,17 +57,17 @@ def undetected(fine: np.ndarray, band: BeaconBand, channels: float) -> str:
     width = (root_n + root_m) * (1 / root_n + 1 / root_m) ** (1 / 3) / channels
     needed = (1 + root_n / root_m) ** 2 + _TRACY_WIDOM_UNITS * width
     if values[-1] < min(needed, 0.95 * len(fine)):
-        return "no more coherent than noise"
+        return Why.INCOHERENT
     # The sky can be coherent too, but it is no brighter here than next door.
     beam = abs(vectors[:, -1].conj() @ unit) ** 2
     quiet = min(band.guards, key=lambda side: beam[side].mean(), default=None)
     if quiet is None:
-        return "no channels beside it to compare with"
+        return Why.NO_GUARDS
     beside = channels * quiet.sum() / band.inside.sum()
     needed = max(needed, fdtri(2 * channels, 2 * beside, 1 - _FALSE_CONTRAST))
     if values[-1] < needed * beam[quiet].mean():
-        return "coherent, but no brighter than the channels beside it"
-    return ""
+        return Why.NO_BRIGHTER
+    return None
 
 
 def solve(fine: np.ndarray, band: BeaconBand, use: np.ndarray, good: np.ndarray) -> Solution:

@@ -11,6 +11,7 @@ through its neighbours.
 """
 
 from itertools import combinations
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from scipy.sparse.csgraph import dijkstra
 from ....geometry import local_axes, ns_per_metre
 from ....signal.voltages import groups, known_delay_ns
 from ...circle import robust_deviation
-from ...periods import Prior
+from ...evidence import Evidence, evidence, of_stations
 from ...settings import TimingSettings
 
 _MIN_DIPOLES = 6
@@ -36,12 +37,12 @@ class _Plane(NamedTuple):
     covariance: np.ndarray
 
 
-def pulse_offsets(
+def shower_evidence(
     measured: xr.Dataset, use: np.ndarray, reference: str, settings: TimingSettings
-) -> dict[str, Prior]:
-    """By station: its clock offset by the pulse in the dipoles `use`, against the reference."""
-    if "pulse_ns" not in measured:
-        return {}
+) -> Evidence:
+    """Each station's clock offset by the pulse in the dipoles `use`, against the reference."""
+    if "pulse_ns" not in measured or not settings.use_pulse:
+        return evidence(measured, "shower", [])
     time_ns = measured["pulse_ns"].values - known_delay_ns(measured)
     position, snr = measured["position_m"].values, measured["pulse_snr"].values
     use = use & np.isfinite(time_ns) & np.isfinite(position).all(axis=1)
@@ -50,11 +51,11 @@ def pulse_offsets(
         own = rows[use[rows]]
         if plane := _fit_plane(position[own], time_ns[own], snr[own], settings.refractive_index):
             planes.setdefault(polarization, {})[station] = plane
-    best: dict[str, Prior] = {}
+    best = {reference: (0.0, 0.0)}
     for seen in planes.values():
-        for station, prior in _chain(seen, reference, settings.wavefront_share).items():
-            best[station] = min(prior, best.get(station, prior), key=lambda p: p.error_ns)
-    return best
+        for station, offset in _chain(seen, reference, settings.wavefront_share).items():
+            best[station] = min(offset, best.get(station, offset), key=itemgetter(1))
+    return of_stations(measured, "shower", "pulse", best)
 
 
 def _fit_plane(
@@ -88,8 +89,10 @@ def _fit_plane(
     )
 
 
-def _chain(planes: dict[str, _Plane], reference: str, share: float) -> dict[str, Prior]:
-    """Each station's offset, along the path of least error from the reference."""
+def _chain(
+    planes: dict[str, _Plane], reference: str, share: float
+) -> dict[str, tuple[float, float]]:
+    """Each station's offset and its error, along the path of least error from the reference."""
     if reference not in planes:
         return {}
     names = list(planes)
@@ -107,4 +110,4 @@ def _chain(planes: dict[str, _Plane], reference: str, share: float) -> dict[str,
     reached = {start: 0.0}
     for index in np.argsort(total)[1:]:
         reached[index] = reached[before[index]] + offset[before[index], index]
-    return {names[i]: Prior(value, total[i]) for i, value in reached.items() if i != start}
+    return {names[i]: (value, total[i]) for i, value in reached.items() if i != start}

@@ -17,6 +17,11 @@ class Prior(NamedTuple):
 
     offset_ns: float
     error_ns: float
+    witness: str = ""
+    kind: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.witness} at {self.offset_ns:+.1f} +- {self.error_ns:.1f} ns"
 
 
 class Choice(NamedTuple):
@@ -37,7 +42,7 @@ def choose_periods(
     period_ns: np.ndarray,
     floor_ns: float,
     search_ns: float,
-    prior: Prior | None = None,
+    *priors: Prior,
 ) -> Choice:
     """Try every whole number of periods of the first beacon, each beacon taking its nearest.
 
@@ -50,7 +55,7 @@ def choose_periods(
     unwrapped = tried[:, None] + wrap(offset_ns - tried[:, None], period_ns)
     mean = unwrapped @ weight / weight.sum()
     chi2, free = (unwrapped - mean[:, None]) ** 2 @ weight, len(offset_ns) - 1
-    if prior:
+    for prior in priors:
         chi2 += (mean - prior.offset_ns) ** 2 / (prior.error_ns**2 + 1 / weight.sum())
         free += 1
     best = int(chi2.argmin())

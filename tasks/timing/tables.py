@@ -9,10 +9,11 @@ import xarray as xr
 from ..geometry import local_axes
 from ..signal.health import Fault
 from ..tables import make_table
+from .antennas.station import KEEP_THEIR_DELAY, StationSolution
 from .circle import wrap
-from .clocks import Row
-from .station import KEEP_THEIR_DELAY, StationSolution
-from .witnesses.beacon.phases import Reception
+from .evidence import Evidence
+from .outcomes import Reason, Why
+from .station_clocks import Row
 
 Stations = dict[str, StationSolution]
 
@@ -20,11 +21,11 @@ _LOWEST_CANDIDATE_MHZ = 30.0
 _CANDIDATES = 5
 
 
-def all_faults(measured: xr.Dataset, heard: Reception, stations: Stations) -> dict[int, Fault]:
+def all_faults(measured: xr.Dataset, phases: xr.Dataset, stations: Stations) -> dict[int, Fault]:
     """By row: the one fault of each faulty dipole; one in its signal outranks one in its phase."""
     faults = {row: fault for own in stations.values() for row, fault in own.faults.items()}
-    for row in np.flatnonzero(np.isfinite(heard.jitter_ns).any(axis=1)).tolist():
-        jitter_ns = float(np.nanmax(heard.jitter_ns[row]))
+    for row in np.flatnonzero(np.isfinite(phases["jitter_ns"].values).any(axis=1)).tolist():
+        jitter_ns = float(np.nanmax(phases["jitter_ns"].values[row]))
         detail = f"its phase wanders by {jitter_ns:.1f} ns rms from block to block"
         faults[row] = Fault("unstable_phase", jitter_ns, detail)
     columns = (measured[name].values for name in ("fault", "fault_value", "fault_detail"))
@@ -42,44 +43,47 @@ def fault_rows(measured: xr.Dataset, faults: dict[int, Fault]) -> pd.DataFrame:
     return make_table("antenna_faults", columns, **_when(measured))
 
 
-def beacon_rows(measured: xr.Dataset, heard: Reception, stations: Stations) -> pd.DataFrame:
+def beacon_rows(measured: xr.Dataset, phases: xr.Dataset, stations: Stations) -> pd.DataFrame:
     rows = []
     for station, solution in stations.items():
         for polarization, own in solution.rows.items():
-            for beacon, frequency_mhz in enumerate(heard.frequency_mhz):
-                reason = heard.reasons.get(((station, polarization), beacon), "")
-                phased = own[np.isfinite(heard.residual_ns[own, beacon])]
-                if len(phased) and not heard.placed[phased, beacon].any():
-                    reason = "no position is known for it, or for the antennas"
+            for beacon, frequency_mhz in enumerate(phases["frequency_mhz"].values):
+                scatter_ns, objection = solution.agreement.get((polarization, beacon), (None, None))
+                reason = phases["silence"].values[own[0], beacon] or objection
+                phased = own[np.isfinite(phases["delay_ns"].values[own, beacon])]
+                if len(phased) and not phases["placed"].values[phased, beacon].any():
+                    reason = Reason(Why.UNPLACED)
                 row = {
                     "station": station,
                     "polarization": polarization,
                     "frequency_mhz": frequency_mhz,
                     "detected": len(phased) > 0,
-                    "snr": np.median(heard.snr[phased, beacon]) if len(phased) else None,
-                    "scatter_ns": heard.scatter_ns.get(((station, polarization), beacon)),
-                    "reason": reason,
+                    "snr": np.median(phases["snr"].values[phased, beacon]) if len(phased) else None,
+                    "scatter_ns": scatter_ns,
+                    "reason": reason and str(reason),
                 }
                 rows.append(row)
     return make_table("beacons", rows, event=measured.attrs["event"])
 
 
-def phase_rows(measured: xr.Dataset, heard: Reception) -> pd.DataFrame:
+def phase_rows(measured: xr.Dataset, phases: xr.Dataset) -> pd.DataFrame:
     """Raw phases: all that was taken out is put back, down to the shift of the samples."""
-    raw_ns = heard.residual_ns + heard.model_ns - measured["shift_ns"].values[:, None]
+    raw_ns = (
+        phases["delay_ns"].values + phases["model_ns"].values - measured["shift_ns"].values[:, None]
+    )
     raw_ns[~np.isin(measured["fault"].values, KEEP_THEIR_DELAY)] = np.nan
     rows, beacons = at = np.nonzero(np.isfinite(raw_ns))
     columns = _labels(measured, rows, "station", "polarization", "antenna_set") | {
-        "frequency_mhz": heard.frequency_mhz[beacons],
-        "relative_delay_ns": wrap(raw_ns[at], heard.period_ns[beacons]),
-        "error_ns": heard.error_ns[at],
-        "linked": np.isfinite(heard.link_error_ns[at]),
+        "frequency_mhz": phases["frequency_mhz"].values[beacons],
+        "relative_delay_ns": wrap(raw_ns[at], 1e3 / phases["frequency_mhz"].values[beacons]),
+        "error_ns": phases["error_ns"].values[at],
+        "linked": np.isfinite(phases["link_error_ns"].values[at]),
     }
     return make_table("beacon_phases", columns, **_when(measured))
 
 
 def delay_rows(
-    measured: xr.Dataset, heard: Reception, stations: Stations, faults: dict[int, Fault]
+    measured: xr.Dataset, evidence: Evidence, stations: Stations, faults: dict[int, Fault]
 ) -> pd.DataFrame:
     position = measured["position_m"].values
     delay_ns, error_ns, count, east_m, north_m = np.full((5, len(position)), np.nan)
@@ -87,7 +91,7 @@ def delay_rows(
         for polarization, fit in solution.fits.items():
             own = solution.rows[polarization]
             delay_ns[own], error_ns[own] = fit.delay, fit.error
-            used = heard.placed[own] & np.isfinite(heard.residual_ns[own] + fit.centre)
+            used = np.isfinite(evidence["delay_ns"].values[own] + fit.centre)
             count[own] = used.sum(axis=1)
             middle = _middle(position, solution)
             east_m[own], north_m[own], _ = local_axes(middle) @ (position[own] - middle).T
@@ -124,7 +128,7 @@ def clock_rows(
             "antenna_set": measured["antenna_set"].values[own[0]],
             **dict(zip(("x_m", "y_m", "z_m"), middle, strict=True)),
         }
-        rows.append(row | offset)
+        rows.append(row | offset | {"reason": str(offset.get("reason") or "")})
     return make_table("station_clocks", rows, reference=reference, **_when(measured))
 
 

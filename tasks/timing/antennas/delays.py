@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from .circle import circular_medians, robust_deviation, weighted_mean, wrap
+from ..circle import circular_medians, robust_deviation, weighted_mean, wrap
 
 _OUTLIER_NS = 1.5  # nearer than this to the median, no dipole is an outlier
 _MISFIT_CHANCE = 1e-3

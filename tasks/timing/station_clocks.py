@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .antennas.station import StationSolution
 from .circle import weighted_mean, wrap
-from .periods import RESOLVING_ODDS, Prior, choose_periods
+from .evidence import Evidence
+from .outcomes import Reason, Why
 from .settings import TimingSettings
-from .station import StationSolution
-from .witnesses.beacon.phases import Reception
+from .whole_periods import RESOLVING_ODDS, Prior, choose_periods
 
 _MEDIAN_FACTOR = np.pi / 2  # the variance of a median over that of a mean
 _POOLED_DIPOLES = 8  # the weight of the whole event's scatter in that of one station
@@ -33,14 +34,12 @@ class _Median:
     """Of each beacon against the others."""
     common: float
     """The variance that all beacons share, since the antennas' delays scatter."""
-    lag_ns: np.ndarray
 
     def __sub__(self, other: "_Median") -> "_Median":
         return _Median(
             self.value_ns - other.value_ns,
             self.variance + other.variance,
             self.common + other.common,
-            self.lag_ns - other.lag_ns,
         )
 
 
@@ -52,17 +51,20 @@ def reference_station(stations: dict[str, StationSolution], settings: TimingSett
 
 def clock_offsets(
     stations: dict[str, StationSolution],
-    heard: Reception,
+    periodic: Evidence,
+    others: Evidence,
     reference: str,
-    pulses: dict[str, Prior],
     settings: TimingSettings,
 ) -> dict[str, Row]:
-    """The timing columns of `station_clocks`, for each station that has delays."""
+    """The timing columns of `station_clocks`, for each station that has delays.
+
+    The stations were solved from `periodic`. The `others` have no period, and count the whole ones.
+    """
     fits = [fit for solution in stations.values() for fit in solution.fits.values()]
     pooled = np.average(
         [fit.scatter**2 for fit in fits], weights=[fit.healthy.sum() - 1 for fit in fits]
     )
-    medians = {name: _medians(own, heard, pooled) for name, own in stations.items() if own.fits}
+    medians = {name: _medians(own, periodic, pooled) for name, own in stations.items() if own.fits}
     rows = {}
     for name, own in medians.items():
         against = {
@@ -70,22 +72,23 @@ def clock_offsets(
         }
         against = {p: d for p, d in sorted(against.items()) if np.isfinite(d.value_ns).any()}
         if name == reference:
-            rows[name] = _reference_row(stations[name], heard)
+            rows[name] = _reference_row(stations[name], periodic)
         elif against:
-            rows[name] = _offset(against, heard, pulses.get(name), settings)
+            priors = _priors(others, stations[name], stations[reference])
+            rows[name] = _offset(against, periodic, priors, settings)
         else:
-            reason = f"it and {reference} do not hear the same signal in any beacon"
+            reason = Reason(Why.UNLINKED, (reference,))
             rows[name] = {"resolved": False, "reason": reason}
     # Zero is exact, but it only pins down whole periods once another station is tied to it.
     rows[reference]["resolved"] = any(row["resolved"] for row in rows.values())
     return rows
 
 
-def _medians(station: StationSolution, heard: Reception, pooled: float) -> dict[str, _Median]:
+def _medians(station: StationSolution, periodic: Evidence, pooled: float) -> dict[str, _Median]:
     medians = {}
     for polarization, fit in station.fits.items():
         rows, count = station.rows[polarization], fit.healthy.sum()
-        link_ns = np.median(heard.link_error_ns[rows], axis=0)
+        link_ns = np.median(periodic["link_error_ns"].values[rows], axis=0)
         weights = count - 1, _POOLED_DIPOLES
         scatter2 = np.average([fit.scatter**2, pooled], weights=weights)
         medians[polarization] = _Median(
@@ -93,46 +96,60 @@ def _medians(station: StationSolution, heard: Reception, pooled: float) -> dict[
             variance=fit.centre_error**2 + link_ns**2,
             # The median of a few is nearer to their mean: of two it is their mean.
             common=float(_MEDIAN_FACTOR * scatter2 / (count + 1.14)),
-            lag_ns=heard.lag_ns[rows[0]],
         )
     return medians
 
 
-def _reference_row(station: StationSolution, heard: Reception) -> Row:
+def _priors(others: Evidence, station: StationSolution, reference: StationSolution) -> list[Prior]:
+    """What each witness without a period says of this station against the reference."""
+    rows = [min(rows[0] for rows in own.rows.values()) for own in (station, reference)]
+    offsets = -np.diff(others["delay_ns"].values[rows], axis=0)[0]
+    errors = np.hypot(*others["link_error_ns"].values[rows])
+    said = zip(offsets, errors, others["witness"].values, others["kind"].values, strict=True)
+    return [Prior(*each) for each in said if np.isfinite(each[0])]
+
+
+def _reference_row(station: StationSolution, periodic: Evidence) -> Row:
     main = np.isfinite([fit.centre for fit in station.fits.values()]).any(axis=0).argmax()
     zeros = {OFFSET_COLUMN[pol]: 0.0 for pol in station.fits if pol in OFFSET_COLUMN}
-    period_ns = heard.period_ns[main]
+    period_ns = periodic["period_ns"].values[main]
     return {"offset_ns": 0.0, "error_ns": 0.0, "period_ns": period_ns, "resolved": False, **zeros}
 
 
 def _offset(
-    against: dict[str, _Median], heard: Reception, pulse: Prior | None, settings: TimingSettings
+    against: dict[str, _Median], periodic: Evidence, priors: list[Prior], settings: TimingSettings
 ) -> Row:
-    joint, apart_ns = _join_polarizations(against, heard.period_ns)
+    joint, apart_ns = _join_polarizations(against, periodic["period_ns"].values)
     used = np.flatnonzero(np.isfinite(joint.value_ns))
-    value, variance, period = joint.value_ns[used], joint.variance[used], heard.period_ns[used]
+    value, variance, period = (
+        joint.value_ns[used],
+        joint.variance[used],
+        periodic["period_ns"].values[used],
+    )
     row: Row = {"period_ns": period[0], "resolved": False}
     gap_ns = np.ptp(list(apart_ns.values()))
     if gap_ns > period[0] / 4:
-        return row | {"reason": f"its polarizations disagree by {gap_ns:.1f} ns"}
+        return row | {"reason": Reason(Why.POLARIZATIONS_APART, (gap_ns,))}
 
-    # A pulse far outside the range is another pulse, and no evidence on this station.
-    if pulse and abs(pulse.offset_ns) > settings.search_ns + 3 * pulse.error_ns:
-        pulse = None
     floor_ns, search_ns = settings.dispersion_floor_ns, settings.search_ns
-    choice = choose_periods(value, np.sqrt(variance), period, floor_ns, search_ns, pulse)
-    evidence = ", ".join(f"{mhz:g}" for mhz in heard.frequency_mhz[used]) + " MHz"
-    row["evidence"] = evidence + (
-        f"; pulse at {pulse.offset_ns:+.1f} +- {pulse.error_ns:.1f} ns" if pulse else ""
-    )
-    lag_ns = joint.lag_ns[used][abs(joint.lag_ns[used]).argmax()]
+    lag_ns = sum(prior.offset_ns for prior in priors if prior.kind == "modulation")
+    # A pulse far outside the range is another pulse, and no evidence on this station.
+    priors = [
+        prior
+        for prior in priors
+        if prior.kind == "drone"
+        or (prior.kind == "shower" and abs(prior.offset_ns) <= search_ns + 3 * prior.error_ns)
+    ]
+    choice = choose_periods(value, np.sqrt(variance), period, floor_ns, search_ns, *priors)
+    names = ", ".join(periodic["witness"].values[used]).replace(" MHz,", ",")
+    row["evidence"] = "; ".join([names, *map(str, priors)])
     if abs(lag_ns) > search_ns + _LAG_ERROR_NS:
-        row["reason"] = f"the clock is about {lag_ns / 1e3:+.1f} us off its known offset"
+        row["reason"] = Reason(Why.FAR_OFF, (lag_ns / 1e3,))
     elif not choice.fits:
-        row["reason"] = f"no offset within {search_ns:g} ns fits all the evidence"
+        row["reason"] = Reason(Why.NOTHING_FITS, (search_ns,))
     else:
         row |= {"odds": choice.odds, "resolved": choice.odds >= RESOLVING_ODDS}
-        row["reason"] = "" if row["resolved"] else "several numbers of periods fit the evidence"
+        row["reason"] = None if row["resolved"] else Reason(Why.SEVERAL_FIT)
 
     offset_ns, own = choice.offset_ns, choice.variance
     if not row["resolved"]:
@@ -175,6 +192,5 @@ def _join_polarizations(
         + weighted_mean(wrap(values - values[best], periods), weights, axis=0),
         variance=1 / np.where(total > 0, total, np.nan),
         common=float(1 / precision.sum()),
-        lag_ns=np.array([part.lag_ns for part in parts])[best],
     )
     return joint, apart

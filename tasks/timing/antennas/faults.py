@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
-from ..signal.health import Fault
-from .circle import weighted_mean, wrap
+from ...signal.health import Fault
+from ..circle import weighted_mean, wrap
 
 # How common each state is taken to be. They only need to be right to a factor of a few.
 _SLIPS = {1: 8e-3, -1: 8e-3, 2: 2e-4, -2: 2e-4}

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ..signal.health import Fault
-from ..signal.voltages import groups
-from .circle import circular_median, robust_deviation, weighted_mean, wrap
+from ...signal.health import Fault
+from ...signal.voltages import groups
+from ..circle import circular_median, robust_deviation, weighted_mean, wrap
+from ..evidence import Evidence
+from ..settings import TimingSettings
+from .agreement import Agreement, agreement
 from .delays import DelayFit, first_fit, fit_delays
 from .faults import Deviations, Swap, Verdict, phase_faults
-from .screening import screen
-from .settings import TimingSettings
-from .witnesses.beacon.phases import Reception
 
 KEEP_THEIR_DELAY = ("", "weak", "loud", "lost_data", "sample_slip", "reversed_polarity")
 
@@ -29,12 +29,14 @@ class StationSolution:
     fits: dict[str, DelayFit]
     faults: dict[int, Fault]
     """By the event's row."""
+    agreement: dict[tuple[str, int], Agreement]
+    """By polarization and witness."""
 
 
 def solve_stations(
-    measured: xr.Dataset, heard: Reception, settings: TimingSettings
+    measured: xr.Dataset, evidence: Evidence, settings: TimingSettings
 ) -> dict[str, StationSolution]:
-    """A beacon whose delays do not cluster is left out, and `heard.reasons` says so."""
+    """Solve each station alone. A witness whose delays do not cluster there is left out."""
     fault = measured["fault"].values
     usable = np.isin(fault, KEEP_THEIR_DELAY)
     rows_of: dict[str, dict[str, np.ndarray]] = {}
@@ -44,42 +46,47 @@ def solve_stations(
         sound = rows[fault[rows] == ""]
         trusted[station, polarization] = sound if len(sound) >= 2 else rows[usable[rows]]
 
-    residual = np.full(heard.residual_ns.shape, np.nan)
-    for (group, beacon), found in screen(heard, trusted, settings.max_scatter_ns).items():
-        heard.scatter_ns[group, beacon] = found.scatter_ns
-        if found.objection:
-            heard.reasons[group, beacon] = found.objection
-        else:
-            rows = rows_of[group[0]][group[1]]
-            rows = rows[usable[rows] & heard.placed[rows, beacon]]
-            residual[rows, beacon] = heard.residual_ns[rows, beacon]
+    delay_ns = evidence["delay_ns"].values
+    residual = np.full(delay_ns.shape, np.nan)
+    agreed: dict[str, dict[tuple[str, int], Agreement]] = {station: {} for station in rows_of}
+    for ((station, polarization), witness), found in agreement(
+        evidence, trusted, settings.max_scatter_ns
+    ).items():
+        agreed[station][polarization, witness] = found
+        if not found.objection:
+            rows = rows_of[station][polarization]
+            residual[rows[usable[rows]], witness] = delay_ns[rows[usable[rows]], witness]
     relied_on = np.isin(np.arange(len(fault)), np.concatenate(list(trusted.values())))
     relied_on &= np.isfinite(residual).any(axis=1)
     return {
-        station: _solve_station(measured, heard, residual, own, relied_on)
+        station: StationSolution(
+            own, *_solve_station(measured, evidence, residual, own, relied_on), agreed[station]
+        )
         for station, own in rows_of.items()
     }
 
 
 def _solve_station(
     measured: xr.Dataset,
-    heard: Reception,
+    evidence: Evidence,
     residual: np.ndarray,
     rows_of: dict[str, np.ndarray],
     trusted: np.ndarray,
-) -> StationSolution:
+) -> tuple[dict[str, DelayFit], dict[int, Fault]]:
     """Fit each polarization, name the faulty dipoles, and fit again without them."""
-    periods, sound = heard.period_ns, measured["fault"].values == ""
+    periods, sound = evidence["period_ns"].values, measured["fault"].values == ""
     fits = {
-        polarization: first_fit(residual[rows], heard.error_ns[rows], periods, trusted[rows])
+        polarization: first_fit(
+            residual[rows], evidence["error_ns"].values[rows], periods, trusted[rows]
+        )
         for polarization, rows in rows_of.items()
         if trusted[rows].sum() >= 2
     }
     if not fits:
-        return StationSolution(rows_of, {}, {})
+        return {}, {}
 
     everyone = np.concatenate([rows_of[polarization] for polarization in fits])
-    verdict = _judge(measured, heard, residual, everyone, fits, rows_of)
+    verdict = _judge(measured, evidence, residual, everyone, fits, rows_of)
     faults = {row: f for row, f in zip(everyone, verdict.faults, strict=True) if f and sound[row]}
     kinds = np.array([fault.kind if fault else "" for fault in verdict.faults])
     residual[everyone] -= verdict.inverted[:, None] * periods / 2
@@ -92,14 +99,18 @@ def _solve_station(
         del fits[polarization]
         if healthy.sum() >= 2:
             fits[polarization] = fit_delays(
-                residual[rows], heard.error_ns[rows], periods, healthy, verdict.expected_ns[own]
+                residual[rows],
+                evidence["error_ns"].values[rows],
+                periods,
+                healthy,
+                verdict.expected_ns[own],
             )
-    return StationSolution(rows_of, fits, faults)
+    return fits, faults
 
 
 def _judge(
     measured: xr.Dataset,
-    heard: Reception,
+    evidence: Evidence,
     residual: np.ndarray,
     everyone: np.ndarray,
     fits: dict[str, DelayFit],
@@ -110,36 +121,38 @@ def _judge(
         rows = rows_of[polarization]
         # Of two dipoles that differ, there is no telling which is wrong.
         judged = 1.0 if np.isfinite(fit.delay).sum() > 2 else np.nan
-        deviation.append(judged * wrap(residual[rows] - fit.centre, heard.period_ns))
+        deviation.append(judged * wrap(residual[rows] - fit.centre, evidence["period_ns"].values))
         spread = max(fit.dispersion, _MIN_DISPERSION_NS)
-        variance.append(heard.error_ns[rows] ** 2 + spread**2 + fit.centre_error**2)
+        variance.append(evidence["error_ns"].values[rows] ** 2 + spread**2 + fit.centre_error**2)
         # The median and the scatter of a few dipoles are themselves uncertain.
         allowed = max(fit.scatter, _MIN_SCATTER_NS) * np.sqrt(1 + 3 / fit.healthy.sum())
         scatter.append(np.full(len(rows), allowed))
     parts = (np.concatenate(part) for part in (deviation, variance, scatter))
-    seen = Deviations(next(parts), next(parts), next(parts), heard.period_ns)
+    seen = Deviations(next(parts), next(parts), next(parts), evidence["period_ns"].values)
     swaps = []
     if len(fits) == 2:
         first, second = (rows_of[polarization] for polarization in fits)
-        swaps = _possible_swaps(measured["position_m"].values, heard, first, second)
+        swaps = _possible_swaps(measured["position_m"].values, evidence, first, second)
     sample_ns = 1e3 / measured.attrs["sample_rate_mhz"]
     return phase_faults(seen, sample_ns, measured["board"].values[everyone], swaps)
 
 
 def _possible_swaps(
-    position_m: np.ndarray, heard: Reception, first: np.ndarray, second: np.ndarray
+    position_m: np.ndarray, evidence: Evidence, first: np.ndarray, second: np.ndarray
 ) -> list[Swap]:
     """For each antenna with two dipoles: what it would show if each heard what the other should."""
     apart_m = np.linalg.norm(position_m[first, None] - position_m[second], axis=2)
     ones, others = np.nonzero(apart_m < _SAME_ANTENNA_M)
-    between = heard.across_ns[second[others]] - heard.across_ns[first[ones]]
+    between = (
+        evidence["across_ns"].values[second[others]] - evidence["across_ns"].values[first[ones]]
+    )
     shift_ns, log_odds = np.full(between.shape[1], np.nan), np.full(between.shape, np.nan)
-    for beacon, period in enumerate(heard.period_ns):
+    for beacon, period in enumerate(evidence["period_ns"].values):
         both = np.isfinite(between[:, beacon])
         if both.sum() < 3:
             continue
         shift_ns[beacon] = circular_median(between[both, beacon], period)
-        snr = heard.snr[:, beacon].clip(min=1e-6)
+        snr = evidence["snr"].values[:, beacon].clip(min=1e-6)
         ratio = np.log(snr[second[others[both]]] / snr[first[ones[both]]])
         usual = np.median(ratio)
         spread = max(robust_deviation(ratio - usual), _MIN_POWER_SCATTER)

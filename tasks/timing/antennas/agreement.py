@@ -4,32 +4,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .circle import circular_median, robust_deviation, wrap
-from .witnesses.beacon.phases import Group, Reception
+from ..circle import circular_median, robust_deviation, wrap
+from ..evidence import Evidence
+from ..outcomes import Reason, Why
+
+Group = tuple[str, str]
+"""A station and a polarization."""
 
 _CLUSTERED = 10.0  # N |mean phasor|^2, which random phases pass once in 20,000
 
 
-class Screening(NamedTuple):
-    """Of one beacon in one station and polarization."""
+class Agreement(NamedTuple):
+    """Of one witness in one station and polarization."""
 
     scatter_ns: float
-    objection: str
-    """Why its delays are not to be used, or "" if they are."""
+    objection: Reason | None
+    """Why its delays are not to be used."""
 
 
-def screen(
-    heard: Reception, trusted: dict[Group, np.ndarray], limit_ns: float
-) -> dict[tuple[Group, int], Screening]:
+def agreement(
+    evidence: Evidence, trusted: dict[Group, np.ndarray], limit_ns: float
+) -> dict[tuple[Group, int], Agreement]:
     """Judge each beacon in each group, by the rows in `trusted`.
 
     A few random phases often lie close together. So a small scatter counts only if that is the rule
     in its station, and for its beacon in most stations. Many dipoles that cluster need no support.
     """
-    scatter, decisive = {}, {}
+    delay_ns, scatter, decisive = evidence["delay_ns"].values, {}, {}
     for group, rows in trusted.items():
-        for beacon, period in enumerate(heard.period_ns):
-            own = heard.residual_ns[rows, beacon][heard.placed[rows, beacon]]
+        for beacon, period in enumerate(evidence["period_ns"].values):
+            own = delay_ns[rows, beacon]
             if len(own := own[np.isfinite(own)]) >= 2:
                 key = group, beacon
                 scatter[key] = robust_deviation(wrap(own - circular_median(own, period), period))
@@ -45,18 +49,14 @@ def screen(
         stations = of_beacon.setdefault(beacon, {})
         stations[station] = stations.get(station, False) or close
 
-    def objection(group: Group, beacon: int) -> str:
+    def objection(group: Group, beacon: int) -> Reason | None:
         if decisive[group, beacon]:
-            return ""
-        found = f"its delays scatter by {scatter[group, beacon]:.1f} ns"
-        if scatter[group, beacon] <= limit_ns:
-            elsewhere = list(of_beacon[beacon].values())
-            if np.mean(in_station[group[0]]) >= 0.5 and np.mean(elsewhere) > 0.5:
-                return ""
-            found += ", which is chance in so few dipoles, as others scatter widely"
-        return (
-            f"{found}; check the positions of the beacon and the antennas, the antenna set and "
-            "the known calibration"
-        )
+            return None
+        if scatter[group, beacon] > limit_ns:
+            return Reason(Why.SCATTERED, (scatter[group, beacon],))
+        elsewhere = list(of_beacon[beacon].values())
+        if np.mean(in_station[group[0]]) >= 0.5 and np.mean(elsewhere) > 0.5:
+            return None
+        return Reason(Why.CLOSE_BY_CHANCE, (scatter[group, beacon],))
 
-    return {key: Screening(scatter_ns, objection(*key)) for key, scatter_ns in scatter.items()}
+    return {key: Agreement(scatter_ns, objection(*key)) for key, scatter_ns in scatter.items()}
