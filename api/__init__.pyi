@@ -13,10 +13,12 @@ from .flows.local.cleaning import list_rfi as list_rfi
 from .flows.local.events import open_event as open_event
 from .flows.local.events import open_events as open_events
 from .flows.local.flight import time_flight as time_flight
+from .flows.local.locating import locate as locate
 from .flows.results.export import apply_calibration as apply_calibration
 from .flows.results.export import export_flags as export_flags
 from .flows.results.export import export_h5parm as export_h5parm
 from .flows.results.export import export_lolim as export_lolim
+from .flows.results.export import export_reference_phases as export_reference_phases
 from .flows.results.report import write_report as write_report
 from .storage.settings.config import Config as Config
 from .storage.settings.config import load_config as load_config

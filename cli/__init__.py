@@ -17,6 +17,7 @@ COMMANDS = (
     "simulate",
     "inspect",
     "rfi",
+    "locate",
     "clean",
     "calibrate",
     "drone",

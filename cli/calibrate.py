@@ -5,9 +5,10 @@ from argparse import ArgumentParser, Namespace
 from .common import add_config, add_json, add_paths, add_plot, add_threads, configuration, plot_file
 
 _SHOWN = {
-    "antenna_delays": "event station dipole polarization delay_ns error_ns fault",
+    "antenna_delays": "event station dipole polarization delay_ns error_ns total_error_ns fault",
+    "sky_delays": "event station dipole source delay_ns error_ns fault",
     "antenna_faults": "event station dipole fault detail",
-    "station_clocks": "event station offset_ns error_ns resolved reference reason",
+    "station_clocks": "event station offset_ns error_ns total_error_ns resolved reference reason",
     "beacon_candidates": "event frequency_mhz phase_variance",
     "events": "event status reason notes",
 }

@@ -1,4 +1,5 @@
-"""Write a store's results for LoSoTo and DP3, for LOFAR-LIM or for NuRadioReco."""
+"""Write a store's results for LoSoTo and DP3, for LOFAR-LIM, for NuRadioReco, or as reference
+phases."""
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
@@ -10,6 +11,7 @@ _OPTIONS = {
     "h5parm": ("since", "until", "stations", "daily", "antenna_set", "trust_unresolved"),
     "lolim": ("event", "day", "antenna_set", "trust_unresolved"),
     "flags": ("event", "length"),
+    "reference-phases": ("since", "until", "stations", "event"),
 }
 
 
@@ -20,8 +22,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--format",
         choices=_OPTIONS,
         required=True,
-        help="station clocks of all events, or of --since, --until and --stations; "
-        "a calibration for LOFAR-LIM; or flagged channels as JSON",
+        help=(
+            "h5parm: station clocks; lolim: a calibration for LOFAR-LIM; flags: flagged channels "
+            "as JSON; reference-phases: the phases of a span in which the calibration was right"
+        ),
     )
     add("--output", type=Path, required=True, metavar="FILE", help="is never overwritten")
     add_selection(parser)
@@ -30,7 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="store_true",
         help="h5parm: a value for each day, as DP3 should get it, in place of one for each event",
     )
-    add("--event", metavar="ID", help="lolim, flags: the event")
+    add("--event", metavar="ID", help="lolim, flags, reference-phases: the event")
     add("--day", metavar="DAY", help="lolim: the mean of this day's events")
     add("--antenna-set", metavar="NAME", help="h5parm, lolim: only events with this antenna set")
     add("--length", type=count, metavar="N", help="flags: samples in the transform (65536)")
@@ -42,7 +46,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from ..flows.results.export import export_flags, export_h5parm, export_lolim
+    from ..flows.results.export import (
+        export_flags,
+        export_h5parm,
+        export_lolim,
+        export_reference_phases,
+    )
     from ..tasks.errors import ConfigError
     from .output import say
 
@@ -55,6 +64,7 @@ def run(arguments: Namespace) -> int:
         "h5parm": export_h5parm,
         "lolim": export_lolim,
         "flags": export_flags,
+        "reference-phases": export_reference_phases,
     }
     for note in exports[arguments.format](arguments.store, arguments.output, **given):
         say(note)

@@ -7,7 +7,7 @@ from pathlib import Path
 import xarray as xr
 from matplotlib.backends.backend_pdf import PdfPages
 
-from ..reports.pages import Page, beacon_pages, drone_pages, excuses, rfi_pages
+from ..reports.pages import Page, beacon_pages, drone_pages, excuses, rfi_pages, transmitter_pages
 from ..storage.aside import written_aside
 from ..tasks.errors import ConfigError
 from ..tasks.tables import Tables
@@ -41,6 +41,9 @@ class PlotFile:
 
     def save_beacon(self, tables: Tables) -> None:
         self._save(beacon_pages(tables))
+
+    def save_transmitters(self, tables: Tables) -> None:
+        self._save(transmitter_pages(tables))
 
     def save_drone(self, tables: Tables) -> None:
         self._save(drone_pages(tables))

@@ -22,6 +22,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--offset", **pairs, metavar="STATION=NS", help="a clock offset; by default they are drawn")
     add("--fault", **pairs, metavar="DIPOLE=KIND", help="such as 002000003=reversed_polarity")
     add("--shower", action="store_true", help="add the pulse of an air shower")
+    add(
+        "--realistic",
+        action="store_true",
+        help="add the echoes, filters and impulses of a real site",
+    )
     add("--flight", action="store_true", help="add a drone's flight, and its track.csv")
     add("--seed", type=int, default=0, metavar="N", help="of the noise and the hardware (0)")
 
@@ -31,7 +36,7 @@ def run(arguments: Namespace) -> int:
 
     import numpy as np
 
-    from ..simulation import Scene, Shower, simulate_archive, simulate_flight
+    from ..simulation import Scene, Shower, realistic, simulate_archive, simulate_flight
     from ..tasks.errors import ConfigError
     from .output import say
 
@@ -57,6 +62,8 @@ def run(arguments: Namespace) -> int:
     )
     if arguments.shower:
         scene = replace(scene, sources=[*scene.sources, Shower()])
+    if arguments.realistic:
+        scene = realistic(scene)
     times = [
         arguments.start + timedelta(hours=n * arguments.hours) for n in range(arguments.events)
     ]

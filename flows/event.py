@@ -8,6 +8,7 @@ import xarray as xr
 
 from ..storage.archive.grouping import EventFiles
 from ..storage.known.apply import apply_known
+from ..storage.known.references import beacons_in_use
 from ..storage.known.track import read_track
 from ..storage.notes import listed, printable
 from ..storage.settings.config import Config
@@ -28,7 +29,7 @@ def measure_event(
     if of_flight:
         return measure_pulses(voltages, config.drone, config.rfi, config.health)
     with_pulse = config.timing.use_pulse
-    return measure(voltages, config.beacons, config.rfi, config.health, with_pulse, threads)
+    return measure(voltages, beacons_in_use(config), config.rfi, config.health, with_pulse, threads)
 
 
 def solve_event(
@@ -38,7 +39,9 @@ def solve_event(
     witnesses = []
     if drone_clocks is not None and len(drone_clocks):
         witnesses.append(partial(drone_evidence, drone_clocks=drone_clocks, settings=config.drone))
-    return solve(apply_known(measured, config.known), config.beacons, config.timing, witnesses)
+    return solve(
+        apply_known(measured, config.known), beacons_in_use(config), config.timing, witnesses
+    )
 
 
 def solve_events_of_flight(events: Iterable[xr.Dataset], flight: Flight, config: Config) -> Tables:

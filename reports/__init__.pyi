@@ -6,3 +6,4 @@ from .occupancy import plot_occupancy as plot_occupancy
 from .spectra import plot_phase_variance as plot_phase_variance
 from .spectra import plot_spectrum as plot_spectrum
 from .station_map import plot_station as plot_station
+from .transmitters import plot_transmitters as plot_transmitters

@@ -22,13 +22,14 @@ def plot_delays(
     """The delay of each dipole in one event, by default the latest, station by station.
 
     With `station_clocks`, a station's median stands at its clock offset, as in the paper. Without,
-    each station is shown about its own median.
+    each station is shown about its own median. It also takes the table `sky_delays`.
     """
     event, delays = rows_of(antenna_delays, "event", event)
     if station_clocks is not None:
         expect_table(station_clocks, "offset_ns")
         station_clocks = station_clocks[station_clocks["event"] == event]
-    title = f"Beacon, event {event}" if event else "Beacon"
+    witness = delays["source"].iloc[0] if "source" in delays and len(delays) else "Beacon"
+    title = f"{witness}, event {event}" if event else witness
     return _by_station(delays, station_clocks, ax, title, "events")
 
 

@@ -12,6 +12,7 @@ from ..tasks.tables import Tables
 from .delays import plot_delays, plot_drone_residuals
 from .spectra import VARIABLES, plot_phase_variance, plot_spectrum
 from .style import WIDTH_IN, Sheet, canvas, explain
+from .transmitters import plot_transmitters
 
 
 class Page(NamedTuple):
@@ -32,12 +33,24 @@ def rfi_pages(flags: xr.Dataset) -> Iterator[Page]:
 
 def beacon_pages(tables: Tables) -> Iterator[Page]:
     """A page for each event, which has its delays or says why there are none."""
-    timed = set(tables["antenna_delays"]["event"])
+    delays = tables["antenna_delays"]
+    by_sky = tables["sky_delays"][~tables["sky_delays"]["event"].isin(delays["event"])]
     for row in tables["events"].itertuples():
-        if row.event in timed:
-            plot = partial(plot_delays, tables["antenna_delays"], event=row.event)
-            clocks = tables["station_clocks"]
-            yield Page(f"event {row.event}", partial(_delays, plot, clocks, row.event))
+        if own := [part for part in (delays, by_sky) if (part["event"] == row.event).any()]:
+            plot = partial(plot_delays, own[0], event=row.event)
+            yield Page(
+                f"event {row.event}", partial(_delays, plot, tables["station_clocks"], row.event)
+            )
+        else:
+            yield from excuses(tables["events"].loc[[row.Index]])
+
+
+def transmitter_pages(tables: Tables) -> Iterator[Page]:
+    """A page for each event, which has the directions of its lines or says why there are none."""
+    lines = tables["transmitters"]
+    for row in tables["events"].itertuples():
+        if lines["azimuth_deg"][lines["event"] == row.event].notna().any():
+            yield Page(f"event {row.event}", partial(plot_transmitters, lines, event=row.event))
         else:
             yield from excuses(tables["events"].loc[[row.Index]])
 

@@ -1,7 +1,9 @@
 from .archive import Breakdown as Breakdown
 from .archive import Drift as Drift
 from .archive import Outage as Outage
+from .archive import Seasons as Seasons
 from .archive import Unstable as Unstable
+from .archive import Wander as Wander
 from .archive import simulate_archive as simulate_archive
 from .event import SimulatedEvent as SimulatedEvent
 from .event import simulate_event as simulate_event
@@ -9,8 +11,11 @@ from .flight import FlightPlan as FlightPlan
 from .flight import Pulser as Pulser
 from .flight import SimulatedFlight as SimulatedFlight
 from .flight import simulate_flight as simulate_flight
+from .scene import Echo as Echo
 from .scene import Scene as Scene
+from .site import realistic as realistic
 from .sources import SMILDE as SMILDE
 from .sources import Burst as Burst
+from .sources import Lightning as Lightning
 from .sources import Shower as Shower
 from .sources import Transmitter as Transmitter

@@ -81,6 +81,35 @@ class Outage:
         return replace(scene, sources=on)
 
 
+@dataclass(frozen=True)
+class Wander:
+    """In every event, each station has another delay at each source, as its filters and echoes
+    change."""
+
+    rms_ns: float
+
+    def apply(self, scene: Scene, rng: np.random.Generator) -> Scene:
+        phases = {}
+        for station in scene.stations:
+            phases[station] = rng.normal(0, self.rms_ns, len(scene.sources))
+            steady = scene.station_phases_ns.get(station, ())
+            phases[station][: len(steady)] += steady
+        return replace(
+            scene, station_phases_ns={name: own.tolist() for name, own in phases.items()}
+        )
+
+
+@dataclass(frozen=True)
+class Seasons:
+    """The refractive index swings by this much over the year, and is highest in humid August."""
+
+    amplitude: float = 4e-5
+
+    def apply(self, scene: Scene, rng: np.random.Generator) -> Scene:
+        season = np.cos(2 * np.pi * (_utc(scene.time).dayofyear - 215) / 365.25)
+        return replace(scene, refractive_index=scene.refractive_index + self.amplitude * season)
+
+
 def simulate_archive(
     folder: str | Path,
     times: Iterable[Time],

@@ -8,19 +8,25 @@ import pandas as pd
 from .archive import Breakdown, Drift, simulate_archive
 from .flight import FlightPlan, simulate_flight
 from .scene import Scene
+from .site import realistic
 
 # Whole stations, but a tenth of a real recording's length.
-_SCENE = Scene(
-    stations=("CS002", "CS003", "CS004"),
-    block_size=2000,
-    blocks=20,
-    offsets_ns={"CS003": 1.7, "CS004": -23.2},
+_SCENE = realistic(
+    Scene(
+        stations=("CS002", "CS003", "CS004"),
+        block_size=2000,
+        blocks=20,
+        offsets_ns={"CS003": 0.7, "CS004": -1.2},
+    )
 )
 _TIMES = pd.date_range("2014-05-13T12:00Z", periods=8, freq="D")
 _CHANGES = (Drift("CS003", 2.0, "2014-05-17"), Breakdown("004002017", "dead", "2014-05-18"))
 _CONFIG = f"""\
 [rfi]
 block_size = {_SCENE.block_size}
+
+[known]
+clock_error_ns = 1.5  # these stations share one clock
 
 [monitoring]
 reference_days = 3

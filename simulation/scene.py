@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..storage import lofar
 from ..tasks.errors import ConfigError
+from ..tasks.geometry import REFRACTIVE_INDEX
 from .sources import OTHER_LINES, SMILDE, Source
 
 PlantedFault = Literal[
@@ -24,6 +25,21 @@ PlantedFault = Literal[
     "sample_slip",
     "board_slip",
 ]
+
+
+@dataclass(frozen=True)
+class Echo:
+    """Something on the ground that reflects every transmitter."""
+
+    amplitude: float
+    """Against the direct wave."""
+    azimuth_deg: float
+    distance_m: float
+    station: str = ""
+    """The station that it lies beside, and that alone hears it. If none is named, its place counts
+    from the first station, and all hear it."""
+    extra_ns: float = 0.0
+    """A delay beyond that of its longer path."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +74,24 @@ class Scene:
     hardware_seed: int = 0
     """Scenes that share this share their delays, gains and known calibration."""
 
+    slips: Mapping[str, int] = field(default_factory=dict)
+    """By dipole: a jump by this many samples."""
+    echoes: Sequence[Echo] = ()
+    station_dispersion_ns: float = 0.0
+    """The rms of a delay that a whole station has, and that differs from transmitter to
+    transmitter."""
+    station_filter_ns: float = 0.0
+    """The rms of one that it has alike at all transmitters, and that is not its clock's."""
+    station_phases_ns: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    """By station: a further delay at each of the first sources."""
+    misplaced_m: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
+    """By station: how far east, north and up of the truth its files put it."""
+    refractive_index: float = REFRACTIVE_INDEX
+    with_known_delays: bool = True
+    """If not, the files hold no delays, and `delay_scatter_ns` is the rms of the whole cables."""
+    with_known_offsets: bool = True
+    """If not, the files hold no clock offsets, and `offsets_ns` are the whole ones."""
+
 
 def hardware(scene: Scene) -> pd.DataFrame:
     """One row for each dipole, with all that is true of it in every event."""
@@ -67,8 +101,17 @@ def hardware(scene: Scene) -> pd.DataFrame:
         raise ConfigError("a simulated event needs at least one station and one block")
     dipoles = pd.concat([_station(scene, name) for name in sorted(set(scene.stations))])
     for planted, known in (
-        ({*scene.offsets_ns, *scene.known_offsets_ns}, dipoles["station"]),
-        ({*scene.delays_ns, *scene.faults}, dipoles.index),
+        (
+            {
+                *scene.offsets_ns,
+                *scene.known_offsets_ns,
+                *scene.station_phases_ns,
+                *scene.misplaced_m,
+            },
+            dipoles["station"],
+        ),
+        ({echo.station for echo in scene.echoes} - {""}, dipoles["station"]),
+        ({*scene.delays_ns, *scene.faults, *scene.slips}, dipoles.index),
         (set(scene.faults.values()), get_args(PlantedFault)),
     ):
         if unknown := set(planted) - set(known):
@@ -88,6 +131,11 @@ def _station(scene: Scene, station: str) -> pd.DataFrame:
     known_offset_ns = rng.uniform(5e3, 20e3)
     delay, calibration, gain_db, adc_offset = rng.normal(size=(len(rcus), 4)).T
     extra = [scene.delays_ns.get(dipole, 0.0) for dipole in ids]
+    faults = _spread_faults(ids, scene.faults)
+    slips = [
+        scene.slips.get(dipole, int(fault == "sample_slip"))
+        for dipole, fault in zip(ids, faults, strict=True)
+    ]
     columns = {
         "station": station,
         "polarization": [
@@ -97,11 +145,16 @@ def _station(scene: Scene, station: str) -> pd.DataFrame:
         **dict(zip("xyz", position.T, strict=True)),
         "delay_ns": scene.delay_scatter_ns * delay + extra,
         "offset_ns": scene.offsets_ns.get(station, 0.0),
-        "calibration_delay_ns": 1.5 * calibration,
-        "clock_offset_ns": scene.known_offsets_ns.get(station, known_offset_ns),
+        "calibration_delay_ns": 1.5 * calibration if scene.with_known_delays else np.nan,
+        "clock_offset_ns": scene.known_offsets_ns.get(station, known_offset_ns)
+        if scene.with_known_offsets
+        else np.nan,
         "gain": 10 ** (0.7 * gain_db / 20),
         "adc_offset": 4 * adc_offset,
-        "fault": _spread_faults(ids, scene.faults),
+        "fault": [
+            fault or "sample_slip" * bool(slip) for fault, slip in zip(faults, slips, strict=True)
+        ],
+        "slip": slips,
         "dispersion_seed": rng.integers(2**31) + rcus,
     }
     return pd.DataFrame(columns, pd.Index(ids, name="dipole"))

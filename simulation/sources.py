@@ -1,4 +1,4 @@
-"""What the simulated antennas hear: broadcasts, tones, air showers and solar bursts."""
+"""What the simulated antennas hear: broadcasts, tones, air showers, lightning and solar bursts."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,12 +6,23 @@ from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
+import pandas as pd
 
-from ..tasks.geometry import earth_centred, local_axes, ns_per_metre, travel_time_ns
+from ..tasks.errors import ConfigError
+from ..tasks.geometry import (
+    REFRACTIVE_INDEX,
+    earth_centred,
+    local_axes,
+    ns_per_metre,
+    travel_time_ns,
+)
 from ..tasks.signal.spectra import sky_frequencies
+from ..tasks.timing.witnesses.sky.sources import sky_sources
 
 _AUDIO_MHZ = 0.015  # FM radio carries sound up to 15 kHz
 _FM_REACH_MHZ = 0.4  # nothing of a broadcast is left this far from its carrier
+_SOME_DAY = pd.Timestamp("2014-05-13T12:00Z")
+_NS_A_TECU = 1.3445e6  # over the square of the frequency in MHz: 40.3 TEC / (c f^2)
 
 
 @dataclass(frozen=True)
@@ -24,6 +35,8 @@ class Band:
     nyquist_zone: int
     centre_m: np.ndarray
     """Where the array is. A source's time is the time at which it arrives here."""
+    time: pd.Timestamp = _SOME_DAY
+    refractive_index: float = REFRACTIVE_INDEX
 
     @cached_property
     def frequency_mhz(self) -> np.ndarray:
@@ -89,6 +102,8 @@ class Transmitter:
     latitude: float = 52.902671
     longitude: float = 6.403565
     height_m: float = 150.0
+    aside_m: float = 0.0
+    """How far it stands to the right of that place, as seen from the array."""
 
     def emit(self, band: Band, rng: np.random.Generator) -> Wave:
         """The carrier lies on the nearest channel of the whole recording (500 Hz apart in 2 ms)."""
@@ -109,6 +124,9 @@ class Transmitter:
         inside = (channels > 0) & (channels < len(mhz) - 1)
         span = slice(channels[inside][0], channels[inside][-1] + 1) if inside.any() else slice(0)
         site = earth_centred(self.latitude, self.longitude, self.height_m)
+        if self.aside_m:
+            right = np.cross(site - band.centre_m, local_axes(band.centre_m)[2])
+            site += self.aside_m * right / np.linalg.norm(right)
         return _spherical(band, site, span, spectrum[inside], self.y_gain)
 
 
@@ -145,24 +163,74 @@ class Shower:
             aside = np.linalg.norm(position_m - core - along * axis)
             path_m = aside * np.tan(np.radians(self.cone_deg)) - along
             gain = 1 if polarization == "X" else 0.7
-            return Arrival(slice(None), gain * spectrum, path_m * ns_per_metre())
+            return Arrival(
+                slice(None), gain * spectrum, path_m * ns_per_metre(band.refractive_index)
+            )
 
         return conical
 
 
 @dataclass(frozen=True)
+class Lightning:
+    """Impulses at random moments, from one cloud."""
+
+    impulses: int = 20
+    peak: float = 75.0
+    """The height of the highest over the rms of the noise. The lowest has a tenth of that."""
+    azimuth_deg: float = 40.0
+    zenith_deg: float = 80.0
+
+    def emit(self, band: Band, rng: np.random.Generator) -> Wave:
+        """A flat spectrum for each, delayed to its moment."""
+        spectrum = np.zeros(len(band.frequency_mhz), complex)
+        for height in np.linspace(1, 0.1, self.impulses) * self.peak:
+            arrival_us = rng.uniform(0.02, 0.98) * band.samples / band.sample_rate_mhz
+            spectrum += height * np.exp(-2j * np.pi * band.frequency_mhz * arrival_us)
+        spectrum /= np.sqrt(band.samples) * band.response.mean()
+        site = band.towards(self.azimuth_deg, self.zenith_deg, 3e4)
+        return _spherical(band, site, slice(None), spectrum.astype(np.complex64), 0.7)
+
+
+@dataclass(frozen=True)
 class Burst:
-    """Noise from one direction in the sky, over the whole band, like the Sun's."""
+    """Noise from one direction in the sky, like the Sun's."""
 
     snr: float = 10.0
     """Its power over the power of all other noise."""
     azimuth_deg: float = 180.0
     zenith_deg: float = 50.0
+    source: str = ""
+    """`Sun`, `Jupiter`, `Cas A` or `Cyg A`: take the direction that it has at the scene's time."""
+    beside_deg: tuple[float, float] = (0.0, 0.0)
+    """How far the emission lies from that direction, in azimuth and in elevation."""
+    band_mhz: tuple[float, float] = (0.0, np.inf)
+    tecu_per_km: float = 0.0
+    """How the ionosphere's electron content grows towards the east."""
 
     def emit(self, band: Band, rng: np.random.Generator) -> Wave:
-        """The same noise in every dipole."""
-        site = band.towards(self.azimuth_deg, self.zenith_deg, 1e9)
-        return _spherical(band, site, slice(None), np.sqrt(self.snr) * band.noise(rng), 1)
+        """The same noise in every dipole. The ionosphere advances its phase and delays its
+        group."""
+        azimuth_deg, zenith_deg = self.azimuth_deg, self.zenith_deg
+        if self.source:
+            known = {source.name: source for source in sky_sources(band.time, band.centre_m)}
+            if self.source not in known or known[self.source].elevation_deg <= 0:
+                raise ConfigError(f"{self.source} is not in the simulated sky at {band.time}")
+            azimuth_deg, zenith_deg = (
+                known[self.source].azimuth_deg,
+                90 - known[self.source].elevation_deg,
+            )
+        site = band.towards(azimuth_deg + self.beside_deg[0], zenith_deg - self.beside_deg[1], 1e9)
+        mhz, east = band.frequency_mhz.clip(min=1), local_axes(band.centre_m)[0]
+        inside = (self.band_mhz[0] <= mhz) & (mhz <= self.band_mhz[1])
+        plain = _spherical(band, site, slice(None), np.sqrt(self.snr) * band.noise(rng) * inside, 1)
+
+        def wave(position_m: np.ndarray, polarization: str) -> Arrival:
+            arrival = plain(position_m, polarization)
+            tecu = self.tecu_per_km * (position_m - band.centre_m) @ east / 1e3
+            turned = np.exp(2j * np.pi * _NS_A_TECU * tecu / mhz / 1e3) if tecu else 1
+            return arrival._replace(spectrum=arrival.spectrum * turned)
+
+        return wave
 
 
 SMILDE = (
@@ -184,8 +252,10 @@ OTHER_LINES = (
 def _spherical(
     band: Band, site_m: np.ndarray, channels: slice, spectrum: np.ndarray, y_gain: complex
 ) -> Wave:
-    to_centre_ns = travel_time_ns(site_m, band.centre_m)
+    to_centre_ns = travel_time_ns(site_m, band.centre_m, band.refractive_index)
     spectra = {"X": spectrum, "Y": spectrum * y_gain}
     return lambda position_m, polarization: Arrival(
-        channels, spectra[polarization], float(travel_time_ns(site_m, position_m) - to_centre_ns)
+        channels,
+        spectra[polarization],
+        float(travel_time_ns(site_m, position_m, band.refractive_index) - to_centre_ns),
     )

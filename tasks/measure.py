@@ -5,16 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from .rfi.blocks import VoltageBlocks
-from .rfi.detect import detect
+from .rfi.detect import detect_in_voltages
 from .rfi.settings import RfiSettings
 from .signal.health import HealthSettings
-from .signal.spectra import sky_frequencies
+from .signal.labels import labelled
 from .timing.settings import Beacon
 from .timing.witnesses.beacon.band import beacon_band
 from .timing.witnesses.shower.pulse import find_pulse
+from .timing.witnesses.sky.correlation import correlate_sky, is_outshone
 
-MEASURE_VERSION = 1  # goes up when the same input gives another result, so that stores redo it
+MEASURE_VERSION = 1  # goes up when stored events cannot serve any more, so that stores redo it
+_REVISION = 2  # goes up when more is kept; `would_gain` says of which stored events
 
 
 def measure(
@@ -25,19 +26,31 @@ def measure(
     with_pulse: bool = True,
     threads: int = 1,
 ) -> xr.Dataset:
-    """What `find_rfi` gives, the `spectra(antenna, block, frequency)` around the beacons, and the
-    time of an air-shower pulse if there are several stations.
+    """What `find_rfi` gives, and what each witness needs. That is the `spectra(antenna, block,
+    frequency)` around the beacons, the time of an air-shower pulse if there are several stations,
+    and the correlations of a source that outshines the band.
 
     Nothing here depends on a position or on the known calibration.
     """
-    rate_mhz, zone = voltages.attrs["sample_rate_mhz"], voltages.attrs["nyquist_zone"]
-    channels = sky_frequencies(rfi.block_size, rate_mhz, zone)
-    bands = filter(None, (beacon_band(beacon, channels, 0) for beacon in beacons))
-    wanted = np.concatenate([[], *(band.frequency_mhz for band in bands)])
-    keep = np.flatnonzero(np.isin(channels, wanted))
-    source = VoltageBlocks(voltages, rfi, keep)
-    measured = detect(source, rfi, health, threads)
-    if with_pulse and len(set(voltages["station"].values)) > 1:
+
+    def near_beacons(mhz: np.ndarray) -> np.ndarray:
+        bands = filter(None, (beacon_band(beacon, mhz, 0) for beacon in beacons))
+        return np.isin(mhz, np.concatenate([[], *(band.frequency_mhz for band in bands)]))
+
+    stations = set(voltages["station"].values)
+    # One station tells the direction of a line, and more would only fill the store.
+    measured, spectra = detect_in_voltages(
+        voltages, rfi, health, threads, near_beacons, [min(stations)]
+    )
+    if is_outshone(measured):
+        measured = measured.assign(correlate_sky(voltages, measured))
+    if with_pulse and len(stations) > 1:
         measured = measured.assign(find_pulse(voltages, measured))
-    spectra = xr.Variable(("antenna", "block", "frequency"), source.kept)
-    return measured.assign(spectra=spectra).assign_coords(frequency=channels[keep])
+    return labelled(measured.assign(spectra=spectra).assign_attrs(revision=_REVISION))
+
+
+def would_gain(measured: xr.Dataset) -> bool:
+    """Whether an event that an older release measured has more to give from its raw files."""
+    statuses = set(measured["status"].values)
+    lacking = "broadband" in statuses or ("too_few_blocks" in statuses and "ok" not in statuses)
+    return lacking and measured.attrs.get("revision", 1) < _REVISION

@@ -6,33 +6,37 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .rfi.lines import rfi_lines, rfi_summary
+from .rfi.lines import beacon_candidates, rfi_lines, rfi_summary
+from .rfi.locate import locate_other_lines
 from .tables import Tables, make_table
-from .timing import tables as rows
-from .timing.antennas.station import StationSolution, solve_stations
+from .timing import tables
+from .timing.antennas.station import solve_stations
 from .timing.evidence import Evidence, together
-from .timing.outcomes import Failure, event_outcome
-from .timing.settings import Beacon, TimingSettings
+from .timing.outcomes import Reason, Why, event_outcome
+from .timing.settings import IONOSPHERE_MHZ, Beacon, TimingSettings, on_the_air
 from .timing.station_clocks import clock_offsets, reference_station
+from .timing.witnesses.beacon.geometry import check_geometry
 from .timing.witnesses.beacon.phases import beacon_phases
-from .timing.witnesses.beacon.witness import beacon_evidence, modulation_evidence
+from .timing.witnesses.beacon.witness import beacon_evidence, modulation_evidence, why_silent
+from .timing.witnesses.known_clocks import known_clock_evidence
 from .timing.witnesses.shower.wavefront import shower_evidence
+from .timing.witnesses.sky.witness import sky_evidence
 
-SOLVE_VERSION = 1  # goes up when the same input gives another result, so that stores redo it
+SOLVE_VERSION = 2  # goes up when the same input gives another result, so that stores redo it
 
 EVENT_TABLES = (
     "events",
     "rfi_summary",
     "rfi_lines",
+    "transmitters",
     "beacons",
     "beacon_candidates",
     "beacon_phases",
     "antenna_delays",
+    "sky_delays",
     "antenna_faults",
     "station_clocks",
 )
-_IONOSPHERE_MHZ = 30.0
-
 
 Witness = Callable[[xr.Dataset, str], Evidence]
 """One from outside the event. It takes what was measured, and the reference station."""
@@ -45,41 +49,65 @@ def solve(
     witnesses: Sequence[Witness] = (),
 ) -> Tables:
     """The tables of one event, from the result of `measure` with its known calibration applied."""
+    # The beacons and the sky time single dipoles. They do so apart, being of other bands.
+    beacons = on_the_air(beacons, measured.attrs["time"])
     phases = beacon_phases(measured, beacons, settings)
-    evidence = beacon_evidence(measured, phases)
-    stations = solve_stations(measured, evidence, settings)
-    faults = rows.all_faults(measured, phases, stations)
+    heard = beacon_evidence(measured, phases, settings)
+    by_beacon = solve_stations(measured, heard, settings)
+    geometry = check_geometry(measured, heard, beacons, by_beacon, settings)
+    if geometry.is_corrected:
+        by_beacon = solve_stations(measured, geometry.evidence, settings)
+    sky, of_sky = sky_evidence(measured, settings)
+    by_sky = solve_stations(measured, sky, settings) if sky.sizes["witness"] else {}
 
+    # The better of the two times the stations, and all other witnesses count its whole periods.
+    has_beacon = any(own.fits for own in by_beacon.values())
+    main, stations = (geometry.evidence, by_beacon) if has_beacon or not by_sky else (sky, by_sky)
+    faults = tables.all_faults(measured, phases, stations)
     clocks = make_table("station_clocks")
-    if any(solution.fits for solution in stations.values()):
+    if any(own.fits for own in stations.values()):
         reference = reference_station(stations, settings)
         healthy = ~np.isin(np.arange(measured.sizes["antenna"]), list(faults))
-        others = together(
-            [
-                modulation_evidence(measured, phases),
-                shower_evidence(measured, healthy, reference, settings),
-                *(witness(measured, reference) for witness in witnesses),
-            ]
+        others = [
+            sky,
+            modulation_evidence(measured, phases),
+            known_clock_evidence(measured),
+            shower_evidence(measured, healthy, reference, settings),
+            *(witness(measured, reference) for witness in witnesses),
+        ]
+        counting = together(others if has_beacon else [sky.isel(witness=[])])
+        offsets = clock_offsets(
+            measured, stations, main, counting, reference, settings, geometry.echo_ns
         )
-        offsets = clock_offsets(stations, evidence, others, reference, settings)
-        clocks = rows.clock_rows(measured, stations, offsets, reference)
+        clocks = tables.clock_rows(measured, stations, offsets, reference)
 
-    lines = rfi_lines(measured)
     failures = {
-        n: _failure(measured, phases, n, own) for n, own in stations.items() if not own.fits
+        name: why_silent(measured, phases, heard, by_beacon[name], of_sky)
+        for name, own in stations.items()
+        if not own.fits
     }
-    status, reason = event_outcome(failures, len(stations))
+    notes = [*geometry.notes, *filter(None, [of_sky]), *tables.withheld(measured, by_beacon)]
+    notes += [
+        Reason(Why.IONOSPHERE, (b.frequency_mhz, IONOSPHERE_MHZ))
+        for b in beacons
+        if b.frequency_mhz < IONOSPHERE_MHZ
+    ]
+    lines, mhz = rfi_lines(measured), phases["frequency_mhz"].values
     return {
-        "events": event_row(measured, status, reason, _warnings(beacons)),
+        "events": event_row(
+            measured, *event_outcome(failures, len(stations)), list(map(str, notes))
+        ),
         "rfi_summary": rfi_summary(measured),
         "rfi_lines": lines,
-        "beacons": rows.beacon_rows(measured, phases, stations),
-        "beacon_candidates": rows.candidate_rows(
-            lines, measured.sizes["group"], phases["frequency_mhz"].values
+        "transmitters": locate_other_lines(measured, mhz, IONOSPHERE_MHZ),
+        "beacons": tables.beacon_rows(measured, beacons, phases, heard, by_beacon),
+        "beacon_candidates": beacon_candidates(lines, measured.sizes["group"], mhz, IONOSPHERE_MHZ),
+        "beacon_phases": tables.phase_rows(measured, phases),
+        "antenna_delays": tables.delay_rows(measured, geometry.evidence, by_beacon, faults),
+        "sky_delays": tables.sky_rows(
+            measured, sky, by_sky, tables.all_faults(measured, phases, by_sky)
         ),
-        "beacon_phases": rows.phase_rows(measured, phases),
-        "antenna_delays": rows.delay_rows(measured, evidence, stations, faults),
-        "antenna_faults": rows.fault_rows(measured, faults),
+        "antenna_faults": tables.fault_rows(measured, faults),
         "station_clocks": clocks,
     }
 
@@ -98,41 +126,3 @@ def event_row(
         "notes": "\n".join([*antennas.attrs["notes"], *notes]),
     }
     return make_table("events", [row])
-
-
-def _failure(
-    measured: xr.Dataset, phases: xr.Dataset, station: str, solution: StationSolution
-) -> Failure:
-    """Why a station has no delays."""
-    own = measured["station"].values == station
-    phased = np.isfinite(phases["delay_ns"].values[own])
-    if (phased & phases["placed"].values[own]).any():
-        objections = (each.objection for each in solution.agreement.values() if each.objection)
-        return Failure(
-            "inconsistent", str(next(objections, "too few healthy dipoles with a phase"))
-        )
-    if phased.any():
-        return Failure(
-            "no_position", "the beacon or the antennas have no position; see beacon_phases"
-        )
-    ours = [group.rsplit("/", 1)[0] == station for group in measured["group"].values]
-    statuses = measured["status"].values[ours]
-    if "ok" not in statuses:
-        return Failure(statuses[0], measured["reason"].values[ours][0])
-    by_reason: dict[str, list[str]] = {}
-    last = list(solution.rows.values())[-1][0]
-    for mhz, why in zip(
-        phases["frequency_mhz"].values, phases["silence"].values[last], strict=True
-    ):
-        by_reason.setdefault(str(why), []).append(f"{mhz:g}")
-    listed = [f"{', '.join(mhz)} MHz {why}" for why, mhz in by_reason.items()]
-    return Failure("no_beacon", " and ".join(listed) or "no beacon is configured")
-
-
-def _warnings(beacons: Sequence[Beacon]) -> list[str]:
-    return [
-        f"the beacon at {beacon.frequency_mhz:g} MHz may arrive by way of the ionosphere, and not "
-        f"in a straight line; prefer one above {_IONOSPHERE_MHZ:g} MHz"
-        for beacon in beacons
-        if beacon.frequency_mhz < _IONOSPHERE_MHZ
-    ]

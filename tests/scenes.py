@@ -27,7 +27,9 @@ def solved(beacons=4, timing=None, seed=0, **changes):
 def misses(tables, truth):
     """The rows of `antenna_delays`, each with its `miss_ns` from the truth."""
     found = tables["antenna_delays"].set_index("dipole")
-    return found.assign(miss_ns=found["delay_ns"] - truth.set_index("dipole")["expected_ns"])
+    return found.assign(
+        miss_ns=found["delay_ns"] - truth.set_index("dipole")["expected_ns"][found.index]
+    )
 
 
 def clock(tables, station="CS003"):

@@ -20,6 +20,7 @@ from ...storage.store.parquet_tables import storing, to_arrow
 from ...storage.store.provenance import Record, Rows
 from ...storage.store.zarr_groups import read_measured, stored_fingerprint, write_measured
 from ...tasks.drone.settings import Flight
+from ...tasks.measure import would_gain
 from ...tasks.signal.spectra import block_spectra
 from ...tasks.solve import event_row
 from ...tasks.tables import Tables
@@ -45,7 +46,8 @@ def measure_step(
     event: EventFiles, record: Record, group: Path, config: Config, force: bool
 ) -> None:
     """From raw files to a Zarr group, unless an earlier run got that far."""
-    if not force and stored_fingerprint(group) == record.measured:
+    is_stored = not force and stored_fingerprint(group) == record.measured
+    if is_stored and (record.flight or not would_gain(read_measured(group))):
         return
     reuse_freed_memory()
 
@@ -54,7 +56,7 @@ def measure_step(
         return voltages, measure_event(voltages, config, of_flight=bool(record.flight))
 
     def spectra(antennas: slice, blocks: slice) -> np.ndarray:
-        size = config.rfi.block_size
+        size = measured.attrs["block_size"]
         part = voltages.isel(
             antenna=antennas, sample=slice(blocks.start * size, blocks.stop * size)
         )

@@ -10,6 +10,7 @@ from ...storage.exports.clock_grid import LONGEST_BRIDGE_DAYS
 from ...storage.exports.flags import write_flags
 from ...storage.exports.h5parm import write_h5parm
 from ...storage.exports.lolim import write_lolim
+from ...storage.exports.reference_phases import READS, reference_phases, write_reference_phases
 from ...storage.exports.selection import (
     Results,
     clock_rows,
@@ -17,6 +18,7 @@ from ...storage.exports.selection import (
     one_event,
     solved_events,
     solved_rows,
+    span_rows,
 )
 from ...storage.exports.totals import totals
 from ...storage.lofar import canonical_antenna_set
@@ -93,6 +95,37 @@ def export_flags(
         )
     with written_aside([Path(output)], overwrite=False) as (aside,):
         return write_flags(aside, store.event(row["event"]), length)
+
+
+def export_reference_phases(
+    results: Store | str | Path | Tables,
+    output: str | Path,
+    *,
+    since: Day = None,
+    until: Day = None,
+    stations: Sequence[str] = (),
+    event: str | None = None,
+) -> list[str]:
+    """Write the table for `reference_phases`, from days or an event whose calibration was right.
+
+    `results` is a store, or what `calibrate` returned. Returns what was taken out or left out.
+    """
+    source: Results = results if isinstance(results, dict) else _opened(results)
+    tables = span_rows(source, READS, since, until, event)
+    if names := [stations] if isinstance(stations, str) else list(stations):
+        tables["beacon_phases"] = tables["beacon_phases"].loc[
+            lambda rows: rows["station"].isin(names)
+        ]
+    if tables["beacon_phases"].empty:
+        raise InputError(
+            f"{name_of(source)}: has no beacon phases in that span; see the table events"
+        )
+    table, notes = reference_phases(tables)
+    if table.empty:
+        raise InputError(f"{name_of(source)}: no dipole is steady in that span; name a shorter one")
+    with written_aside([Path(output)], overwrite=False) as (aside,):
+        write_reference_phases(aside, table)
+    return notes
 
 
 def apply_calibration(

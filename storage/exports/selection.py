@@ -1,5 +1,7 @@
 """Find the rows of the event, or of the day, that a calibration is to come from."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from ...tasks.errors import ConfigError, InputError
@@ -16,7 +18,14 @@ _TABLES = ("antenna_delays", "station_clocks", "antenna_faults", "rfi_summary")
 def solved_events(results: Results) -> pd.DataFrame:
     """The rows of `events` that have a calibration, in order of time, each with its `day`."""
     events = _events(results)
-    return events[events["status"] == "ok"]
+    # The sky's delays are for another direction and band, so they make no calibration.
+    sky = (
+        results.table("station_clocks", columns=["event", "basis"])
+        if isinstance(results, Store)
+        else results["station_clocks"]
+    )
+    by_sky = sky["event"][sky["basis"] == "sky"] if "basis" in sky else []
+    return events[(events["status"] == "ok") & ~events["event"].isin(by_sky)]
 
 
 def one_event(results: Results, event: str | None) -> pd.Series:
@@ -39,6 +48,11 @@ def solved_rows(results: Results, event: str | None, day: Day, antenna_set: str 
             raise InputError(
                 f"{name_of(results)}: {row['event']} has no calibration ({row['status']}: "
                 f"{row['reason']}); name another event, or a day"
+            )
+        if row["event"] not in set(solved_events(results)["event"]):
+            raise InputError(
+                f"{name_of(results)}: only the sky timed {row['event']}, and its delays are in "
+                "sky_delays; name an event that has beacons, or a day"
             )
         day, ids = row["day"], [row["event"]]
     else:
@@ -72,6 +86,21 @@ def clock_rows(
     if clocks.empty or f"{times.max():%F}" < first or last < f"{times.min():%F}":
         raise InputError(f"{store.path}: has no clock offsets{days}; see the table events")
     return clocks
+
+
+def span_rows(
+    results: Results, names: Sequence[str], since: Day, until: Day, event: str | None
+) -> Tables:
+    """The rows that these tables have of some days, or of one event."""
+    events = _events(results)
+    if event is not None:
+        since = until = one_event(results, event)["day"]
+    chosen = (
+        [event] if event else list(events["event"][events["day"].between(*day_range(since, until))])
+    )
+    if isinstance(results, Store):
+        results = {name: results.table(name, since=since, until=until) for name in names}
+    return of_events({name: results[name] for name in names}, chosen)
 
 
 def name_of(results: Results) -> str:

@@ -14,7 +14,7 @@ from ..settings.known import KnownSettings
 from .choice import Event, Field, Sourced, most_complete
 from .metadata.folder import find_metadata
 from .metadata.parset import field_offset_ns, read_parset
-from .tables import read_clock_offsets
+from .tables import read_clock_errors, read_clock_offsets
 
 
 def choose_clocks(event: Event, recorded_ns: np.ndarray, settings: KnownSettings) -> Sourced:
@@ -52,6 +52,14 @@ def choose_clocks(event: Event, recorded_ns: np.ndarray, settings: KnownSettings
             "give clock_offsets or metadata under [known]"
         )
     return chosen
+
+
+def clock_errors(event: Event, settings: KnownSettings) -> np.ndarray:
+    """How well each dipole's clock offset is said to be known; NaN if nothing says."""
+    error_ns = np.full(len(event.dipoles), np.nan)
+    if settings.clock_offsets and settings.clock_source in ("auto", "table"):
+        error_ns = read_clock_errors(settings.clock_offsets).values_at(event.stations, event.time)
+    return np.where(np.isnan(error_ns), settings.clock_error_ns or np.nan, error_ns)
 
 
 def _without_placeholders(event: Event, offset_ns: np.ndarray, source: str) -> Sourced:

@@ -4,8 +4,11 @@ They all come from one source. The sources are in frames up to 0.9 m apart, and 
 antennas that would pass for a delay of 3 ns.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
+from ...tasks.geometry import ns_per_metre
 from ..lofar import (
     ANTENNA_SETS,
     at_rcus,
@@ -26,7 +29,7 @@ from .tables import read_positions
 
 TOLERANCE_M = 1.0  # more than frames differ by, and less than neighbouring antennas do
 SAME_FRAME_M = 0.05  # two years of continental drift, or 0.17 ns
-_KEEP_THEM = 'set position_source = "file" under [known] to keep them'
+_WHAT = {"file": "recorded positions", "metadata": "positions in the metadata folder"}
 
 
 def choose_positions(event: Event, recorded_m: np.ndarray, settings: KnownSettings) -> Sourced:
@@ -45,34 +48,52 @@ def choose_positions(event: Event, recorded_m: np.ndarray, settings: KnownSettin
 
 def _choose(event: Event, recorded: Sourced, settings: KnownSettings) -> Sourced:
     source = settings.position_source
-    if source == "file":
-        return recorded
     surveyed, drift_m = _from_lofarantpos(event)
     if source == "lofarantpos":
         return surveyed
 
-    if settings.positions and source in ("auto", "table"):
-        table = read_positions(settings.positions).at(event.dipoles, event.time)
-        if (far := _is_far(table, surveyed, drift_m)).any():
+    def taken(given: Sourced, name: str) -> Sourced:
+        """A source that the user has chosen is used, whatever the survey says."""
+        if (apart_m := _apart_m(given, surveyed, drift_m)).max() > TOLERANCE_M:
             event.note(
-                f"{settings.positions.name} is used although it puts {event.name(far)} over "
-                f"{TOLERANCE_M:g} m from lofarantpos; check that it is for this antenna set"
+                f"{name} is used although it puts {event.name(apart_m > TOLERANCE_M)} over "
+                f"{TOLERANCE_M:g} m from lofarantpos (up to {apart_m.max():.1f} m, which is worth "
+                f"{apart_m.max() * ns_per_metre():.0f} ns); check that it is for this antenna set"
             )
+        return given
+
+    if source == "file":
+        return taken(recorded, "the recording")
+    if settings.positions and source in ("auto", "table"):
+        table = read_positions(settings.positions, settings.origin).at(event.dipoles, event.time)
         if source == "table" or table.known.any():
-            return table
+            return taken(table, settings.positions.name)
         event.note(f"{settings.positions.name} has no row for these dipoles at this time")
 
-    candidates = []
-    if settings.metadata and event.fields:
-        candidates.append(_from_antenna_fields(event, find_metadata(settings.metadata)))
+    listed = as_usual = Sourced.unknown(recorded.values.shape)
+    has_fields = bool(settings.metadata and event.fields)
+    if settings.metadata and has_fields:
+        listed = _from_antenna_fields(event, find_metadata(settings.metadata), _inputs)
+        # The survey knows only today's wiring, so the antennas are compared with that.
+        as_usual = _from_antenna_fields(event, find_metadata(settings.metadata), _usual_inputs)
     if source == "metadata":
-        return candidates[0] if candidates else Sourced.unknown(recorded.values.shape)
-    chosen = most_complete([*candidates, _checked(event, recorded, surveyed, drift_m), surveyed])
+        taken(as_usual, "the metadata folder")
+        return listed
+    is_sound = _checked(event, as_usual, surveyed, drift_m, "metadata").known
+    sound = Sourced.named(np.where(is_sound[:, None], listed.values, np.nan), listed.sources)
+    candidates = [sound] if has_fields else []
+    chosen = most_complete(
+        [*candidates, _checked(event, recorded, surveyed, drift_m, "file"), surveyed]
+    )
 
-    if candidates and chosen is not candidates[0]:
+    if (
+        has_fields
+        and (lacking := chosen.known & ~listed.known).any()
+        and chosen is not candidates[0]
+    ):
         event.note(
             f"positions from the metadata folder are not used, as it has none for "
-            f"{event.name(chosen.known & ~candidates[0].known)}; add their AntennaField.conf"
+            f"{event.name(lacking)}; add their AntennaField.conf"
         )
     if chosen is surveyed and (absent := surveyed.known & ~recorded.known).any():
         event.note(
@@ -91,20 +112,23 @@ def _from_lofarantpos(event: Event) -> tuple[Sourced, np.ndarray]:
     return Sourced.named(etrs_m + drift_m, "lofarantpos"), drift_m
 
 
-def _is_far(given: Sourced, surveyed: Sourced, drift_m: np.ndarray) -> np.ndarray:
-    """Where positions agree with the survey in neither frame; files do not say truly which."""
+def _apart_m(given: Sourced, surveyed: Sourced, drift_m: np.ndarray) -> np.ndarray:
+    """How far positions are from the survey in the nearer frame; files do not say truly which."""
     apart_m = given.values - surveyed.values
-    distance_m = np.hypot.reduce([apart_m, apart_m + drift_m], axis=-1).min(axis=0)
-    return distance_m > TOLERANCE_M
+    return np.nan_to_num(np.hypot.reduce([apart_m, apart_m + drift_m], axis=-1).min(axis=0))
 
 
-def _checked(event: Event, recorded: Sourced, surveyed: Sourced, drift_m: np.ndarray) -> Sourced:
-    """The recorded positions, without those that the survey contradicts."""
-    rejected = _is_far(recorded, surveyed, drift_m)
-    if rejected.any():
+def _checked(
+    event: Event, recorded: Sourced, surveyed: Sourced, drift_m: np.ndarray, source: str
+) -> Sourced:
+    """The positions of the `file` or the `metadata`, without those that the survey contradicts."""
+    what, keep = _WHAT[source], f'set position_source = "{source}" under [known] to keep them'
+    distance_m = _apart_m(recorded, surveyed, drift_m)
+    if (rejected := distance_m > TOLERANCE_M).any():
         event.note(
-            f"the recorded positions of {event.name(rejected)} are over {TOLERANCE_M:g} m from "
-            f"lofarantpos and are not used{_other_set(event, recorded, rejected)}; {_KEEP_THEM}"
+            f"the {what} of {event.name(rejected)} are over {TOLERANCE_M:g} m from lofarantpos and "
+            f"are not used{_other_set(event, recorded, rejected)}; they are up to "
+            f"{distance_m.max():.1f} m away; {keep}"
         )
     elif len(event.fields) > 1:
         apart_m = recorded.values - surveyed.values
@@ -113,11 +137,11 @@ def _checked(event: Event, recorded: Sourced, surveyed: Sourced, drift_m: np.nda
         shifts_m = [np.median(apart_m[rows], axis=0) for rows in each_field if rows.size]
         if shifts_m and (spread_m := np.linalg.norm(np.ptp(shifts_m, axis=0))) > SAME_FRAME_M:
             event.note(
-                f"the stations' recorded positions are in frames {spread_m:.2f} m apart and are "
-                f"not used; {_KEEP_THEM}"
+                f"the stations' {what} are in frames {spread_m:.2f} m apart and are "
+                f"not used; {keep}"
             )
             rejected = compared
-    return Sourced.named(np.where(rejected[:, None], np.nan, recorded.values), "file")
+    return Sourced.named(np.where(rejected[:, None], np.nan, recorded.values), recorded.sources)
 
 
 def _other_set(event: Event, recorded: Sourced, rejected: np.ndarray) -> str:
@@ -130,7 +154,9 @@ def _other_set(event: Event, recorded: Sourced, rejected: np.ndarray) -> str:
     return ""
 
 
-def _from_antenna_fields(event: Event, metadata: Metadata) -> Sourced:
+def _from_antenna_fields(
+    event: Event, metadata: Metadata, inputs: Callable[[Event, Field, Metadata], str]
+) -> Sourced:
     found = Sourced.unknown((len(event.dipoles), 3))
     dated: list[tuple[Field, float]] = []
     for field in event.fields:
@@ -140,9 +166,7 @@ def _from_antenna_fields(event: Event, metadata: Metadata) -> Sourced:
         positions_m, year = read_antenna_field(path)
         if (field_m := positions_m.get(field.antenna_set[:3])) is not None:
             rcus = np.where(field.rcus < rcu_count(field.station), field.rcus, -1)
-            found.put(
-                field.rows, at_rcus(field_m, _inputs(event, field, metadata), rcus), path.name
-            )
+            found.put(field.rows, at_rcus(field_m, inputs(event, field, metadata), rcus), path.name)
             dated += [(field, year)] if year else []
 
     if len(years := sorted({year for _, year in dated})) > 1:
@@ -152,6 +176,10 @@ def _from_antenna_fields(event: Event, metadata: Metadata) -> Sourced:
         epochs = listed([f"{year:g}" for year in years])
         event.note(f"the AntennaField.conf files are for {epochs}; all are moved to the last")
     return found
+
+
+def _usual_inputs(event: Event, field: Field, metadata: Metadata) -> str:
+    return rcu_inputs(field.station, field.antenna_set)
 
 
 def _inputs(event: Event, field: Field, metadata: Metadata) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -10,15 +11,16 @@ import numpy as np
 import pandas as pd
 
 from ...tasks.errors import InputError
-from ...tasks.geometry import earth_centred
-from ..file_cache import until_changed
+from ...tasks.geometry import earth_centred, local_axes
+from ..file_cache import until_changed, version
+from ..settings.known import Origin
 from ..typed.header import Column
 from ..typed.numbers import METRES, NANOSECONDS
 from ..typed.places import LATITUDE, LONGITUDE, check_places
 from ..typed.table import read_table
 from .choice import Sourced
 
-_DIPOLE = Column("dipole", "text", "dipole dipoleid dipolename antenna antennaid antennaname id")
+DIPOLE = Column("dipole", "text", "dipole dipoleid dipolename antenna antennaid antennaname id")
 _STATION = Column("station", "text", "station stationname name")
 _DELAY = Column(
     "delay_ns", "number", "delay calibrationdelay dipoledelay antennadelay", NANOSECONDS
@@ -27,8 +29,15 @@ _OFFSET = Column("clock_offset_ns", "number", "clockoffset offset clock", NANOSE
 _XYZ = [Column(f"{a}_m", "number", f"{a} itrf{a} etrs{a} ecef{a}", METRES) for a in "xyz"]
 # No `altitude` or `elevation`: they count from sea level, which is 43 m up at LOFAR.
 _HEIGHT = Column("height_m", "number", "height h ellipsoidalheight", METRES)
+_LOCAL = [
+    Column(f"{axis}_m", "number", spellings, METRES)
+    for axis, spellings in (("east", "east easting"), ("north", "north northing"), ("up", "up"))
+]
+_POLARIZATION = Column("polarization", "text", "polarization polarisation pol", required=False)
+_CLOCK_ERROR = Column("clock_error_ns", "number", "clockerror", NANOSECONDS, required=False)
+_FARTHEST_LOCAL_M = 1e5  # a map's coordinates are larger, and the Earth is no longer flat
 _UTC = {"": 1.0, "utc": 1.0}
-_VALIDITY = (
+VALIDITY = (
     Column(
         "valid_from",
         "time",
@@ -80,10 +89,12 @@ class DatedTable:
             self._check_overlap(path, table[key], periods)
 
     def at(self, labels: Iterable[str], time: pd.Timestamp) -> Sourced:
-        """The values that hold for these dipoles or stations at a time."""
+        """The values that hold for these dipoles or stations at a time, credited to this table."""
+        return Sourced.named(self.values_at(labels, time), self.name)
+
+    def values_at(self, labels: Iterable[str], time: pd.Timestamp) -> np.ndarray:
         now_us = time.value // 1000
-        rows = [self._row(_key(label), now_us) for label in labels]
-        return Sourced.named(self._values[rows], self.name)
+        return self._values[[self._row(_key(label), now_us) for label in labels]]
 
     def _row(self, key: str, now_us: int) -> int:
         for start_us, stop_us, row in self._periods.get(key, ()):
@@ -94,7 +105,7 @@ class DatedTable:
     def _check_overlap(self, path: Path, labels: pd.Series, periods: list[_Period]) -> None:
         for earlier, later in pairwise(sorted(set(periods))):
             is_repeat = earlier[:2] == later[:2] and np.array_equal(
-                self._values[earlier.row], self._values[later.row]
+                self._values[earlier.row], self._values[later.row], equal_nan=True
             )
             if later.start_us < earlier.stop_us and not is_repeat:
                 raise InputError(
@@ -105,11 +116,42 @@ class DatedTable:
 
 
 @until_changed
-def read_positions(path: Path) -> DatedTable:
+def _read_places(path: Path) -> pd.DataFrame:
+    layouts = _XYZ, (LATITUDE, LONGITUDE, _HEIGHT), _LOCAL
+    return read_table(path, *((DIPOLE, *place, _POLARIZATION, *VALIDITY) for place in layouts))
+
+
+@until_changed
+def read_polarizations(path: Path) -> tuple[DatedTable, list[str]]:
+    """By dipole, the number of its polarization in a list of their names."""
+    table = _read_places(path)
+    names = table.get("polarization", pd.Series(None, table.index, object)).str.upper()
+    numbers, listed = pd.factorize(names)
+    return DatedTable(path, table, "dipole", np.where(numbers < 0, np.nan, numbers)), list(listed)
+
+
+def read_positions(path: Path, origin: Origin | None = None) -> DatedTable:
     """Earth-centred positions in metres, by dipole."""
-    table = read_table(
-        path, (_DIPOLE, *_XYZ, *_VALIDITY), (_DIPOLE, LATITUDE, LONGITUDE, _HEIGHT, *_VALIDITY)
-    )
+    return _positions(path, origin, version(path))
+
+
+@lru_cache(maxsize=16)
+def _positions(path: Path, origin: Origin | None, _version: object) -> DatedTable:
+    table = _read_places(path)
+    if "north_m" in table:
+        if origin is None:
+            raise InputError(
+                f"{path}: has north_m, east_m and up_m, but nothing says from where; set "
+                "origin = { latitude = ..., longitude = ..., height_m = ... } under [known]"
+            )
+        local_m = table[["east_m", "north_m", "up_m"]].to_numpy()
+        for line in table.index[abs(local_m).max(axis=1) > _FARTHEST_LOCAL_M]:
+            raise InputError(
+                f"{path}, line {line}: is over {_FARTHEST_LOCAL_M / 1e3:g} km from the origin; "
+                "count in metres from a point in the array, and not on a map"
+            )
+        origin_m = earth_centred(origin.latitude, origin.longitude, origin.height_m)
+        return DatedTable(path, table, "dipole", origin_m + local_m @ local_axes(origin_m))
     if "latitude" in table:
         check_places(path, table)
         position_m = earth_centred(*table[["latitude", "longitude", "height_m"]].to_numpy().T)
@@ -127,7 +169,7 @@ def read_positions(path: Path) -> DatedTable:
 @until_changed
 def read_delays(path: Path) -> DatedTable:
     """Delays in nanoseconds, by dipole."""
-    return _read_nanoseconds(path, _DIPOLE, _DELAY)
+    return _read_nanoseconds(path, DIPOLE, _DELAY)
 
 
 @until_changed
@@ -136,8 +178,18 @@ def read_clock_offsets(path: Path) -> DatedTable:
     return _read_nanoseconds(path, _STATION, _OFFSET)
 
 
+@until_changed
+def read_clock_errors(path: Path) -> DatedTable:
+    """How well those offsets are known, in nanoseconds; NaN where the table does not say."""
+    table = read_table(path, (_STATION, _OFFSET, _CLOCK_ERROR, *VALIDITY))
+    error_ns = table.get("clock_error_ns", pd.Series(np.nan, table.index))
+    for line in table.index[error_ns < 0]:
+        raise InputError(f"{path}, line {line}: clock_error_ns is negative; give it as an rms")
+    return DatedTable(path, table, "station", error_ns.to_numpy())
+
+
 def _read_nanoseconds(path: Path, key: Column, quantity: Column) -> DatedTable:
-    table = read_table(path, (key, quantity, *_VALIDITY))
+    table = read_table(path, (key, quantity, *VALIDITY))
     sizes_ns = table[quantity.name].abs()
     if 0 < sizes_ns.max() < 1e-4:
         raise InputError(

@@ -1,6 +1,7 @@
 """The whole configuration: one TOML file, one section for each step."""
 
 import re
+from itertools import combinations
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, Self, cast
@@ -80,8 +81,13 @@ class Config(Section):
     @field_validator("beacons")
     @classmethod
     def _beacons_apart(cls, beacons: tuple[Beacon, ...]) -> tuple[Beacon, ...]:
-        if len({beacon.frequency_mhz for beacon in beacons}) < len(beacons):
-            raise ValueError("two beacons have the same frequency_mhz; name each once")
+        for one, other in combinations(beacons, 2):
+            overlap = max(one.span[0], other.span[0]) < min(one.span[1], other.span[1])
+            if overlap and one.frequency_mhz == other.frequency_mhz:
+                raise ValueError(
+                    "two beacons have the same frequency_mhz at the same time; name each once, or "
+                    "give them valid_from and valid_until"
+                )
         return beacons
 
     @field_validator("flights")

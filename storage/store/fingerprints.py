@@ -14,10 +14,11 @@ from ...tasks.drone.settings import Flight
 from ...tasks.measure import MEASURE_VERSION
 from ...tasks.solve import SOLVE_VERSION
 from ..known.apply import known_files
+from ..known.references import beacons_in_use
 from ..settings.config import Config
 from .provenance import Record
 
-_FILES = {"metadata", "positions", "delays", "clock_offsets"}
+_FILES = {"metadata", "positions", "delays", "clock_offsets", "reference_phases"}
 
 
 def digest(*parts: Any) -> str:
@@ -35,7 +36,7 @@ class Fingerprints:
 
     def __init__(self, config: Config) -> None:
         reading = config.input, config.rfi, config.health
-        bands = sorted((beacon.frequency_mhz, beacon.bandwidth_khz) for beacon in config.beacons)
+        bands = sorted({(b.frequency_mhz, b.bandwidth_khz) for b in beacons_in_use(config)})
         kept = bands if config.keep_spectra == "beacons" else config.keep_spectra
         self._measure = digest(MEASURE_VERSION, reading, kept, config.timing.use_pulse)
         pulses = config.drone.model_dump(

@@ -16,7 +16,7 @@ from .results import Medians, clock_rows, position_columns
 from .settings import DroneSettings, Flight
 from .track import event_time, track_position_m
 
-SOLVE_VERSION = 1
+SOLVE_VERSION = 2
 TABLES = ("drone_events", "drone_delays", "drone_clocks", "drone_positions", "drone_faults")
 
 _OFF_TRACK = 5.0  # times `gps_error_m`

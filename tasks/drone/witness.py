@@ -23,7 +23,7 @@ def drone_evidence(
     rows = drone_clocks.assign(hours=abs(drone_clocks["time"] - now) / pd.Timedelta(hours=1))
     rows = rows[rows["resolved"].fillna(False) & (rows["hours"] <= settings.settle_hours)]
     known_ns = pd.Series(measured["clock_offset_ns"].values).groupby(measured["station"].values)
-    rows["offset_ns"] += rows["station"].map(known_ns.median()).fillna(0)
+    rows["offset_ns"] += known_ns.median().reindex(rows["station"]).fillna(0).to_numpy()
     rows["offset_ns"] -= rows["known_offset_ns"].fillna(0)
     parts, taken = [evidence(measured, "drone", [])], {reference}
     for flight, own in rows.sort_values("hours").groupby("flight", sort=False):

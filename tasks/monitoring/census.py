@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..timing.outcomes import Why
+
 BIN_MHZ = 0.1
 _LOCATED_ODDS = 100  # from these odds on, a direction counts as known
 
@@ -92,10 +94,8 @@ def band_counts(summary: pd.DataFrame) -> dict[str, Any]:
     return {"low_bin": low, "high_bin": high, "events": events}
 
 
-def best_bearings(transmitters: pd.DataFrame | None) -> dict[str, Any]:
+def best_bearings(transmitters: pd.DataFrame) -> dict[str, Any]:
     """For each `bin` with a transmitter whose direction is known, the most precise one."""
-    if transmitters is None:
-        return {}
     known = transmitters[transmitters["odds"] >= _LOCATED_ODDS]
     known = known.assign(bin=(known["frequency_mhz"] / BIN_MHZ + 1e-6).astype(int))
     columns = ["bin", "azimuth_deg", "azimuth_error_deg"]
@@ -104,7 +104,7 @@ def best_bearings(transmitters: pd.DataFrame | None) -> dict[str, Any]:
 
 
 def _sought(beacons: pd.DataFrame) -> pd.DataFrame:
-    return beacons[beacons["reason"].fillna("") != "outside the band"]
+    return beacons[beacons["reason"].fillna("") != Why.OUTSIDE_BAND.value]
 
 
 def _touched(lines: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:

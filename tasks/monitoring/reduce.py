@@ -15,11 +15,12 @@ from . import census
 from .alerts.collect import all_alerts
 from .alerts.faults import fault_spells
 from .alerts.timing import timing_alerts
+from .following.air import is_the_air
 from .following.monitor import Monitor
-from .series import finish_series
+from .series import finish_series, mend_periods
 from .settings import MonitoringSettings
 
-READS = ("beacon_phases", "beacons", "rfi_summary", "rfi_lines", "antenna_faults")
+READS = ("beacon_phases", "beacons", "rfi_summary", "rfi_lines", "transmitters", "antenna_faults")
 MONITORING_TABLES = (
     "daily_delays",
     "daily_clocks",
@@ -32,7 +33,7 @@ MONITORING_TABLES = (
 _SERIES = "mean_ns std_ns count error_ns unrest_ns last_ns"
 DAY_ROWS = {
     "delays": f"station polarization antenna_set dipole {_SERIES}",
-    "clocks": f"station followed reference {_SERIES}",
+    "clocks": f"station followed reference doubted mended_ns distance_m {_SERIES}",
     "beacons": "frequency_mhz events detected",
     "occupancy": "frequency_mhz occupancy spectra",
     "faults": "station dipole fault events detail value",
@@ -49,14 +50,14 @@ def reduce_days(monitor: Monitor, days: Iterable[tuple[str, Tables]]) -> Tables:
     for day, tables in days:
         summary = tables["rfi_summary"]
         columns = (
-            *monitor.day(tables["beacon_phases"]),
+            *monitor.day(tables["beacon_phases"], tables["beacons"]),
             census.beacon_counts(tables["beacons"]),
             census.occupancy(summary, tables["rfi_lines"]),
             census.fault_counts(summary, tables["antenna_faults"]),
             census.attendance(summary, tables["beacons"]),
             census.line_counts(tables["rfi_lines"]),
             census.band_counts(summary),
-            census.best_bearings(tables.get("transmitters")),
+            census.best_bearings(tables["transmitters"]),
         )
         for own, rows in zip(parts.values(), columns, strict=True):
             if length := len(next(iter(rows.values()), ())):
@@ -87,14 +88,17 @@ def conclude(days: Tables, settings: MonitoringSettings) -> Tables:
         history, alerts = fault_spells(counts)
         parts.append({"fault_history": make_table("fault_history", history, station=station)})
         found += [alert | {"station": station} for alert in alerts]
+    clocks = mend_periods(days["clocks"])
     for station, own in days["delays"].groupby("station"):
         delays = finish_series(own, ["dipole", "antenna_set"], settings)
-        clock = days["clocks"][days["clocks"]["station"] == station]
+        clock = clocks[clocks["station"] == station]
         if len(clock):
             clock = finish_series(clock, ["station"], settings)
             parts.append({"daily_clocks": _public("daily_clocks", _from_epoch(clock))})
         parts.append({"daily_delays": _public("daily_delays", _from_epoch(delays))})
-        alerts = timing_alerts(delays, clock, settings)
+        alerts = [
+            a for a in timing_alerts(delays, clock, settings) if not is_the_air(a, station, clocks)
+        ]
         found += [alert | {"station": station} for alert in alerts]
     return join_tables(parts) | {"alerts": all_alerts(found, days)}
 

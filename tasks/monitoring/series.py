@@ -9,6 +9,22 @@ FULL_DAY = 5  # events; with fewer, a day's own deviation says little (Corstanje
 _DOUBTED_DAYS = 3  # days with data; doubt reaches no further from an unstable one
 
 
+def mend_periods(clocks: pd.DataFrame) -> pd.DataFrame:
+    """The clocks' rows by day, with whole periods that were settled later added to the days in
+    doubt."""
+    clocks = clocks.sort_values(["station", "day"], ignore_index=True)
+    doubted, mended = clocks["doubted"] > 0, clocks["mended_ns"] != 0
+    # A spell of doubt ends with the day that settles it.
+    spell = (
+        ~doubted | mended.shift(fill_value=False) | (clocks["station"] != clocks["station"].shift())
+    ).cumsum()
+    mended_ns = clocks["mended_ns"].groupby(spell).transform("sum") * doubted
+    return clocks.assign(
+        mean_ns=clocks["mean_ns"] + mended_ns * clocks["doubted"],
+        last_ns=clocks["last_ns"] + mended_ns,
+    )
+
+
 def finish_series(
     days: pd.DataFrame, keys: list[str], settings: MonitoringSettings
 ) -> pd.DataFrame:

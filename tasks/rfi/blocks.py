@@ -1,5 +1,6 @@
 """Where detection gets its spectra, one antenna and a run of blocks at a time."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from .settings import RfiSettings
 
 _DIMS = ("antenna", "block", "frequency")
 _PROBE = 2**15  # samples a dipole read at a time, in search of where a station's data begin
+_BLANK_US = 0.3  # to each side of an impulse; a low-band dipole has long stopped ringing by then
 
 
 class GroupBlocks(NamedTuple):
@@ -25,21 +27,26 @@ class GroupBlocks(NamedTuple):
 
 
 class VoltageBlocks:
-    """Transforms voltages as they are asked for, and keeps the channels in `keep` on the way.
+    """Transforms voltages as they are asked for, and keeps the channels that `keep` picks.
 
     Each group cuts its own blocks, so that its flags do not depend on the other stations. The
     blocks of `kept` (antenna, block, channel) count from the event's sample 0 instead, as in
     `block_spectra`, so that they are simultaneous in all stations.
+
+    An impulse, as of lightning or an air shower, has the phases of its own direction in every
+    channel. So it is left out, and counted in `impulses`.
     """
 
     def __init__(
-        self, voltages: xr.Dataset, settings: RfiSettings, keep: np.ndarray | None = None
+        self,
+        voltages: xr.Dataset,
+        settings: RfiSettings,
+        keep: Callable[[np.ndarray], np.ndarray] | None = None,
     ) -> None:
         self._samples = voltages["voltage"].variable
         self._size, self._settings = settings.block_size, settings
         self._zone = voltages.attrs["nyquist_zone"]
         self._full_scale = float(voltages.attrs["full_scale"] or np.inf)
-        self._keep = np.empty(0, int) if keep is None else keep
         self.antennas = voltages.drop_dims("sample")
         self.antennas.attrs = {
             **voltages.attrs,
@@ -47,34 +54,38 @@ class VoltageBlocks:
             "window": settings.window,
         }
         self.frequency = sky_frequencies(self._size, voltages.attrs["sample_rate_mhz"], self._zone)
+        self.keep = np.flatnonzero(keep(self.frequency) if keep else [])
         self.blocks = voltages.sizes["sample"] // self._size
-        shape = len(self._samples), self.blocks, len(self._keep)
+        shape = len(self._samples), self.blocks, len(self.keep)
         self.kept = np.full(shape, np.nan, np.complex64)
+        self.impulses = np.zeros(shape[:2], np.int32)
+        self._blank = round(_BLANK_US * voltages.attrs["sample_rate_mhz"])
 
     def group(self, rows: np.ndarray) -> GroupBlocks:
         """The blocks of these antennas."""
         size = self._size
         first, last = _extent(self._samples, rows)
         clipped = np.zeros((len(rows), (last - first) // size), np.float32)
-        lag = -first % size if len(self._keep) else 0
+        lag = -first % size if len(self.keep) else 0
 
         def read(antenna: int, blocks: slice) -> np.ndarray:
             start, stop = first + blocks.start * size, first + blocks.stop * size
             samples = self._samples[rows[antenna], start : stop + lag].values
-            spectra, counts = self._transform(samples[: stop - start])
+            spectra, counts, impulses = self._transform(samples[: stop - start])
+            self.impulses[rows[antenna], blocks] = impulses
             clipped[antenna, blocks] = counts / size
-            if len(self._keep):
+            if len(self.keep):
                 shared = self._transform(samples[lag:])[0] if lag else spectra
                 block = (start + lag) // size
-                self.kept[rows[antenna], block : block + len(shared)] = shared[:, self._keep]
+                self.kept[rows[antenna], block : block + len(shared)] = shared[:, self.keep]
             return spectra
 
         return GroupBlocks(clipped.shape[1], read, clipped)
 
-    def _transform(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _transform(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         blocks = samples[: len(samples) // self._size * self._size].reshape(-1, self._size)
         window, remove_offset = self._settings.window, self._settings.remove_offset
-        return transform(blocks, window, self._zone, self._full_scale, remove_offset)
+        return transform(blocks, window, self._zone, self._full_scale, remove_offset, self._blank)
 
 
 class StoredSpectra:

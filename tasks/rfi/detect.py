@@ -1,6 +1,6 @@
 """Find the transmitters in an event, one station and polarization at a time."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,11 +12,13 @@ from ..signal.health import Fault, HealthSettings, signal_faults
 from ..signal.labels import labelled
 from ..signal.voltages import as_voltages, groups
 from .blocks import GroupBlocks, Source, StoredSpectra, VoltageBlocks
+from .lines import find_lines
 from .pairs.sums import PairSums, Statistic, sum_pairs
 from .settings import RfiSettings
 from .thresholds import dominated, find_threshold, with_neighbours
 
 _CURVES = ("phase_variance", "threshold", "significance", "power")
+_USUAL_BLOCKS, _LEAST_BLOCK = 50, 64  # the blocks of a LOFAR event, and the shortest block
 
 
 @dataclass
@@ -31,6 +33,9 @@ class _Finding:
     antennas: int = 0
     blocks: float = 0.0
     reference: str = ""
+    line_mhz: Sequence[float] = ()
+    line_phase: np.ndarray | float = np.nan
+    """(antenna, line), in radians."""
 
 
 def find_rfi(
@@ -48,24 +53,62 @@ def find_rfi(
     """
     if threads < 1:
         raise ConfigError(f"threads must be 1 or more; it is {threads}")
-    settings = settings or RfiSettings()
-    source: Source = (
-        VoltageBlocks(as_voltages(recording), settings)
-        if isinstance(recording, xr.Dataset)
-        else StoredSpectra(recording)
-    )
-    return detect(source, settings, health or HealthSettings(), threads)
+    settings, health = settings or RfiSettings(), health or HealthSettings()
+    if isinstance(recording, xr.DataArray):
+        return _detect(StoredSpectra(recording), settings, health, threads)
+    return detect_in_voltages(as_voltages(recording), settings, health, threads)[0]
 
 
-def detect(
-    source: Source, settings: RfiSettings, health: HealthSettings, threads: int = 1
+def detect_in_voltages(
+    voltages: xr.Dataset,
+    settings: RfiSettings,
+    health: HealthSettings,
+    threads: int = 1,
+    keep: Callable[[np.ndarray], np.ndarray] | None = None,
+    phases_of: Collection[str] = (),
+) -> tuple[xr.Dataset, xr.DataArray]:
+    """What `find_rfi` gives, and the block spectra of the channels that `keep` picks by their MHz.
+
+    The stations in `phases_of` also get the `line_phase` of each dipole at each of their lines.
+    """
+    source = VoltageBlocks(voltages, settings, keep)
+    flags, notes = _detect(source, settings, health, threads, phases_of), []
+    statuses, size = set(flags["status"].values), settings.block_size
+    is_short = "too_few_blocks" in statuses and not statuses & {"ok", "broadband"}
+    if is_short and "block_size" not in settings.model_fields_set:
+        samples = min(voltages.sizes["sample"], (flags["blocks"].values.max() + 1) * size)
+        size = max(_LEAST_BLOCK, 2 ** int(np.log2(max(1, samples / _USUAL_BLOCKS))))
+    if size < settings.block_size:
+        notes.append(
+            f"too short for blocks of {settings.block_size} samples, so blocks of {size} are "
+            "taken; see block_size under [rfi]"
+        )
+        settings = settings.model_copy(update={"block_size": size})
+        source = VoltageBlocks(voltages, settings, keep)
+        flags = _detect(source, settings, health, threads, phases_of)
+    if (impulses := source.impulses.sum(axis=1)).any():
+        notes.append(
+            f"impulses are kept out of the phases: up to {impulses.max()} in each of "
+            f"{np.count_nonzero(impulses)} dipoles"
+        )
+    dims, coords = ("antenna", "block", "frequency"), {"frequency": source.frequency[source.keep]}
+    flags.attrs["notes"] = [*flags.attrs["notes"], *notes]
+    return flags, xr.DataArray(source.kept, coords, dims)
+
+
+def _detect(
+    source: Source,
+    settings: RfiSettings,
+    health: HealthSettings,
+    threads: int,
+    phases_of: Collection[str] = (),
 ) -> xr.Dataset:
-    """`find_rfi` on a source of spectra that the caller keeps."""
-    labels, findings = [], []
+    labels, findings, members = [], [], []
     faults = np.empty(source.antennas.sizes["antenna"], object)
     for station, polarization, rows in groups(source.antennas):
         labels.append(f"{station}/{polarization}")
-        findings.append(_examine(source, rows, settings, health, threads))
+        members.append(rows)
+        findings.append(_examine(source, rows, settings, health, threads, station in phases_of))
         faults[rows] = findings[-1].faults
 
     shape = len(findings), len(source.frequency)
@@ -86,6 +129,16 @@ def detect(
     variables["fault"] = "antenna", _text(fault.kind for fault in named)
     variables["fault_value"] = "antenna", [float(fault.value) for fault in named]
     variables["fault_detail"] = "antenna", _text(fault.detail for fault in named)
+    if lines := max(len(finding.line_mhz) for finding in findings):
+        mhz = np.full((len(findings), lines), np.nan)
+        phase = np.full((len(faults), lines), np.nan, np.float32)
+        for row, (finding, rows) in enumerate(zip(findings, members, strict=True)):
+            own = slice(len(finding.line_mhz))
+            mhz[row, own], phase[rows, own] = finding.line_mhz, finding.line_phase
+        variables |= {
+            "line_mhz": (("group", "line"), mhz),
+            "line_phase": (("antenna", "line"), phase),
+        }
     coords = {"group": _text(labels), "channel": source.frequency}
     flags = xr.Dataset(variables, {**source.antennas.coords, **coords}, source.antennas.attrs)
     return labelled(flags)
@@ -97,7 +150,12 @@ def _text(strings: Iterable[str]) -> np.ndarray:
 
 
 def _examine(
-    source: Source, rows: np.ndarray, settings: RfiSettings, health: HealthSettings, threads: int
+    source: Source,
+    rows: np.ndarray,
+    settings: RfiSettings,
+    health: HealthSettings,
+    threads: int,
+    with_phases: bool,
 ) -> _Finding:
     ids = source.antennas["antenna"].values[rows]
     group = source.group(rows)
@@ -139,6 +197,12 @@ def _examine(
         finding.antennas = int(use.sum())
         finding.reference = "" if pairs.reference is None else ids[pairs.reference]
         _judge(finding, pairs, use, source.frequency[1] - source.frequency[0], settings, threads)
+    if with_phases and np.any(finding.flag):
+        detected = finding.curves["phase_variance"] < finding.curves["threshold"]
+        mhz, power = source.frequency[1:-1], finding.curves["power"]
+        lines = list(find_lines(mhz, np.asarray(finding.flag), detected, power))
+        finding.line_mhz = [line.centre_mhz for line in lines]
+        finding.line_phase = pairs.phases(1 + np.array([line.peak for line in lines]), use)
     return finding
 
 

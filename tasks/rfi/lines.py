@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,19 @@ from scipy.ndimage import find_objects, label
 from ..errors import ConfigError, expect
 from ..tables import Tables, make_table
 
+_CANDIDATES = 5
 _DIP = 0.5  # two peaks in one flagged span are two lines if the power between them halves
+
+
+class Line(NamedTuple):
+    """Its first channel, its strongest detected one, and the one after its last."""
+
+    low: int
+    peak: int
+    high: int
+    centre_mhz: float
+    """Of the power in the peak and the two channels beside it, because a line midway between two
+    channels belongs to neither."""
 
 
 def check_flags(flags: xr.Dataset) -> None:
@@ -46,11 +59,7 @@ def rfi_tables(flags: xr.Dataset) -> Tables:
 
 
 def rfi_lines(flags: xr.Dataset) -> pd.DataFrame:
-    """The lines that `find_rfi` found. Their spans cover every flagged channel, edge to edge.
-
-    A line's frequency is the centre of power of its strongest detected channel and the two beside
-    it, because a line midway between two channels belongs to neither.
-    """
+    """The lines that `find_rfi` found. Their spans cover every flagged channel, edge to edge."""
     check_flags(flags)
     mhz = flags["channel"].values
     half = (mhz[1] - mhz[0]) / 2
@@ -60,9 +69,9 @@ def rfi_lines(flags: xr.Dataset) -> pd.DataFrame:
     for index, group in enumerate(flags["group"].values):
         station, polarization = group.rsplit("/", 1)
         detected = variances[index] < thresholds[index]
-        for low, peak, high in _lines(flags["flag"].values[index], detected, powers[index]):
-            around = slice(max(peak - 1, low), min(peak + 2, high))
-            centre = np.average(mhz[around], weights=powers[index, around])
+        for low, peak, high, centre in find_lines(
+            mhz, flags["flag"].values[index], detected, powers[index]
+        ):
             rows.append(
                 {
                     "station": station,
@@ -95,10 +104,35 @@ def rfi_summary(flags: xr.Dataset) -> pd.DataFrame:
     return make_table("rfi_summary", columns, event=flags.attrs["event"])
 
 
-def _lines(
-    flag: np.ndarray, detected: np.ndarray, power: np.ndarray
-) -> Iterator[tuple[int, int, int]]:
-    """The first channel, the peak and the end of each line."""
+def beacon_candidates(
+    lines: pd.DataFrame, groups: int, taken_mhz: np.ndarray, lowest_mhz: float
+) -> pd.DataFrame:
+    """The steadiest lines that no beacon covers, most widely seen first."""
+    mhz, variance = lines["frequency_mhz"].to_numpy(), lines["phase_variance"].to_numpy()
+    low, high = (lines[edge].to_numpy()[:, None] for edge in ("low_mhz", "high_mhz"))
+    free = (mhz > lowest_mhz) & ~((low < taken_mhz) & (taken_mhz < high)).any(axis=1)
+    order = np.flatnonzero(free)[np.argsort(mhz[free])]
+    # The peak of one broadcast falls in different channels in different stations.
+    same_lines = (
+        np.split(order, np.flatnonzero(np.diff(mhz[order]) > 0.1) + 1) if len(order) else []
+    )
+    rows = [
+        {
+            "frequency_mhz": np.median(mhz[same]),
+            "phase_variance": np.median(variance[same]),
+            "seen_fraction": min(1.0, len(same) / groups),
+        }
+        for same in same_lines
+    ]
+    rows.sort(key=lambda row: (row["seen_fraction"] < 0.75, row["phase_variance"]))
+    event = lines["event"].iloc[0] if rows else ""
+    return make_table("beacon_candidates", rows[:_CANDIDATES], event=event)
+
+
+def find_lines(
+    mhz: np.ndarray, flag: np.ndarray, detected: np.ndarray, power: np.ndarray
+) -> Iterator[Line]:
+    """The lines among the flagged channels of one station and polarization."""
     for (span,) in find_objects(label(flag)[0]):
         candidates = span.start + np.flatnonzero(detected[span])
         peaks = [candidates[0]]
@@ -111,4 +145,6 @@ def _lines(
             elif power[channel] > power[peaks[-1]]:
                 peaks[-1], lowest = channel, power[channel]
         cuts = [left + int(power[left:right].argmin()) for left, right in pairwise(peaks)]
-        yield from zip([span.start, *cuts], peaks, [*cuts, span.stop], strict=True)
+        for low, peak, high in zip([span.start, *cuts], peaks, [*cuts, span.stop], strict=True):
+            around = slice(max(peak - 1, low), min(peak + 2, high))
+            yield Line(low, peak, high, np.average(mhz[around], weights=power[around]))

@@ -12,7 +12,8 @@ class RfiSettings(Section):
     """How transmitters are found."""
 
     block_size: int = Field(default=8000, ge=64, le=2**20, multiple_of=2)
-    """Samples in a block. 8000 gives channels of 25 kHz at 200 MHz."""
+    """Samples in a block. 8000 gives channels of 25 kHz at 200 MHz. If you name no size and a
+    recording is too short for blocks of 8000, a smaller one is chosen, and a note says so."""
 
     window: Window = "tukey"
     """The taper of each block. `tukey` costs 0.3 dB of sensitivity and `hann` 1.8 dB; with `none`

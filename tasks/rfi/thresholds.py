@@ -55,7 +55,7 @@ def find_threshold(
     return Threshold(limit, significance)
 
 
-def dominated(variance: np.ndarray, blocks: float) -> np.ndarray:
+def dominated(variance: np.ndarray, blocks: np.ndarray | float) -> np.ndarray:
     """Whether one source, and not the sum of the sky, sets the phases."""
     return variance < (1 - _DOMINATED) * (1 - np.sqrt(np.pi / 4 / blocks))
 

@@ -46,6 +46,14 @@ _LABELS = {
     "fault": ("fault", ""),
     "fault_value": ("figure that shows the fault", "dB or fraction"),
     "fault_detail": ("description of the fault", ""),
+    "line_mhz": ("frequency of the line", "MHz"),
+    "line_phase": ("phase at the line", "rad"),
+    # A source that outshines the band.
+    "band": ("frequency", "MHz"),
+    "sky": ("mean phasor against the reference, after the lag", "1"),
+    "sky_lag_ns": ("lag against the reference", "ns"),
+    "sky_reference": ("row of the reference dipole", ""),
+    "sky_channels": ("channels in the mean", "1"),
     # The pulse of an air shower, and those of a drone.
     "pulse_ns": ("time of the pulse after sample 0", "ns"),
     "pulse_snr": ("height of the pulse over the rms", "1"),

@@ -17,6 +17,7 @@ Window = Literal["none", "tukey", "hann"]
 
 # The share of a block that each window tapers. A Hann window is a Tukey window that tapers all.
 _TAPERED = {"none": 0.0, "tukey": 0.2, "hann": 1.0}
+_IMPULSE_SIGMAS = 7.0  # noise gets this far once in ten thousand recordings of a whole station
 
 
 def block_spectra(
@@ -78,15 +79,22 @@ def transform(
     nyquist_zone: int,
     full_scale: float = np.inf,
     remove_offset: bool = True,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The spectra of (..., sample) blocks, and the number of clipped samples in each block."""
+    blank: int = 0,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The spectra of (..., sample) blocks, and the clipped samples and the impulses in each.
+
+    With `blank`, that many samples to each side of an impulse are left out.
+    """
     size = blocks.shape[-1]
     samples = np.ascontiguousarray(blocks, np.float32).reshape(-1, size)
     tapered = np.empty(samples.shape, np.float32)
-    clipped = np.empty(len(samples), np.int32)
-    _taper(samples, taper(window, size), full_scale, remove_offset, tapered, clipped)
+    clipped, impulses = np.zeros((2, len(samples)), np.int32)
+    _taper(
+        samples, taper(window, size), full_scale, remove_offset, blank, tapered, clipped, impulses
+    )
     spectra = sky_order(scipy.fft.rfft(tapered), nyquist_zone)
-    return spectra.reshape(*blocks.shape[:-1], size // 2 + 1), clipped.reshape(blocks.shape[:-1])
+    shape = blocks.shape[:-1]
+    return spectra.reshape(*shape, size // 2 + 1), clipped.reshape(shape), impulses.reshape(shape)
 
 
 @cache
@@ -106,16 +114,38 @@ def _taper(
     weights: np.ndarray,
     limit: float,
     centre: bool,
+    blank: int,
     out: np.ndarray,
     clipped: np.ndarray,
+    impulses: np.ndarray,
 ) -> None:
     # The mean goes first: an ADC offset is steady, and the window would spread it over channels.
+    size = len(weights)
     for block in range(len(samples)):
-        total, count = np.float32(0), np.int32(0)
-        for i in range(len(weights)):
+        total, squares, count = np.float32(0), np.float32(0), np.int32(0)
+        for i in range(size):
             total += samples[block, i]
+            squares += samples[block, i] ** 2
             count = np.int32(count + (abs(samples[block, i]) >= np.float32(limit)))
-        mean = total / np.float32(len(weights)) if centre else np.float32(0)
-        for i in range(len(weights)):
-            out[block, i] = (samples[block, i] - mean) * weights[i]
-        clipped[block] = count
+        clipped[block], mean = count, total / np.float32(size)
+        offset = mean if centre else np.float32(0)
+        high, count = np.float32(_IMPULSE_SIGMAS**2) * (squares / size - mean**2), np.int32(0)
+        for i in range(size):
+            out[block, i] = (samples[block, i] - offset) * weights[i]
+            count = np.int32(count + ((samples[block, i] - mean) ** 2 > high))
+        if blank and count:
+            impulses[block] = _blank(samples[block] - mean, blank, out[block])
+
+
+@njit(cache=True, nogil=True)
+def _blank(samples: np.ndarray, reach: int, out: np.ndarray) -> int:
+    """Zero `out` around each impulse, the highest first, since it hides the lower ones."""
+    count, left = 0, np.ones(len(samples), np.bool_)
+    while left.sum() > len(samples) // 2:
+        peak = int(np.argmax(np.abs(samples) * left))
+        if samples[peak] ** 2 <= _IMPULSE_SIGMAS**2 * np.mean(samples[left] ** 2):
+            break
+        left[max(peak - reach, 0) : peak + reach + 1] = False
+        count += 1
+    out *= left
+    return count

@@ -9,11 +9,20 @@ from .columns import (
     SET,
     STATION,
     TEXT,
+    TIME,
     TRUTH,
     WHEN,
     WHOLE,
     Columns,
 )
+
+_TOTAL = {
+    "total_error_ns": (
+        REAL,
+        "`error_ns` together with what all beacons share: echoes, the place of their mast and the "
+        "air",
+    ),
+}
 
 EVENT_SCHEMAS: dict[str, Columns] = {
     "events": {
@@ -50,6 +59,26 @@ EVENT_SCHEMAS: dict[str, Columns] = {
         "phase_variance": (REAL, "at the peak"),
         "significance": (REAL, "at the peak, in sigmas"),
     },
+    "transmitters": {
+        **WHEN,
+        "frequency_mhz": (REAL, "the line's frequency"),
+        "azimuth_deg": (REAL, "the direction that fits its phases best, from north through east"),
+        "azimuth_error_deg": (REAL, "its standard error, if that direction is the right one"),
+        "odds": (REAL, "that it is, against all other directions together"),
+        "doubtful": (TRUTH, "whether the odds are under 100 to 1"),
+        "elevation_deg": (REAL, "0 for a source on the horizon"),
+        "distance_m": (
+            REAL,
+            "from the station with the most dipoles; null unless the wave is clearly bent",
+        ),
+        "distance_error_m": (REAL, "its standard error"),
+        "coherence": (
+            REAL,
+            "1 if the direction explains every phase, and near 0 if it explains none",
+        ),
+        "together": (TEXT, "the frequencies that were located as one source"),
+        "reason": (TEXT, "why the direction is missing or doubtful"),
+    },
     "beacons": {
         **EVENT,
         **GROUP,
@@ -58,6 +87,9 @@ EVENT_SCHEMAS: dict[str, Columns] = {
         "snr": (REAL, "S^2: its power over one channel's noise, in a typical dipole"),
         "scatter_ns": (REAL, "the scatter of its delays in the station"),
         "reason": (TEXT, "why it gave no phases, or no delays"),
+        "distance_m": (REAL, "from the beacon to the middle of the station"),
+        "valid_from": (TIME, "since when the beacon has stood in this place; null if always"),
+        "valid_until": (TIME, "until when it stood there"),
     },
     "beacon_candidates": {
         **EVENT,
@@ -97,6 +129,30 @@ EVENT_SCHEMAS: dict[str, Columns] = {
         "position_source": (TEXT, "where the position came from"),
         "east_m": (REAL, "east of the middle of the station"),
         "north_m": (REAL, "north of it"),
+        **_TOTAL,
+        "basis": (
+            TEXT,
+            "what the phases were held against: `geometry`, `reference_phases`, or both",
+        ),
+    },
+    "sky_delays": {
+        **WHEN,
+        **DIPOLE,
+        "source": (TEXT, "`Sun`, `Jupiter`, `Cas A` or `Cyg A`"),
+        "delay_ns": (
+            REAL,
+            "as in `antenna_delays`, but for the direction and the band of that source",
+        ),
+        "error_ns": (
+            REAL,
+            "its standard error, with the ionosphere and the doubt of the source's direction",
+        ),
+        **GROUP,
+        **SET,
+        "fault": (TEXT, "a fault that leaves the delay valid; the delay allows for a reversal"),
+        "calibration_delay_ns": (REAL, "the known delay that was taken out"),
+        "delay_source": (TEXT, "where that came from"),
+        "position_source": (TEXT, "where the position came from"),
     },
     "station_clocks": {
         **WHEN,
@@ -107,22 +163,28 @@ EVENT_SCHEMAS: dict[str, Columns] = {
             "half a period of zero unless `resolved`",
         ),
         **ERROR,
-        "period_ns": (REAL, "the period of the main beacon"),
+        "period_ns": (REAL, "the period of the main beacon; null if the sky timed the station"),
         "resolved": (TRUTH, "whether the number of whole periods is known"),
         "reference": (TEXT, "the reference station"),
         "odds": (REAL, "of the best number of periods against all others together"),
-        "evidence": (TEXT, "the beacons, and the pulse or drone, behind those odds"),
+        "evidence": (TEXT, "the beacons and the other witnesses behind those odds"),
         "offset_x_ns": (REAL, "from polarization X (or even) alone"),
         "offset_y_ns": (REAL, "from polarization Y (or odd) alone"),
         "scatter_ns": (REAL, "the robust deviation of the station's antenna delays"),
         "dipoles": (WHOLE, "the number of dipoles in the median"),
         "known_offset_ns": (REAL, "the known clock offset: true time = recorded time + this"),
         "clock_source": (TEXT, "where that came from"),
-        "reason": (TEXT, "why the offset is missing or not resolved"),
+        "reason": (TEXT, "why the offset is missing or not resolved, and what would resolve it"),
         **SET,
         "x_m": (REAL, "the middle of the station, Earth-centred"),
         "y_m": (REAL, "likewise"),
         "z_m": (REAL, "likewise"),
+        **_TOTAL,
+        "basis": (
+            TEXT,
+            "what timed the station: the beacons against `geometry` or `reference_phases`, or the "
+            "`sky`",
+        ),
     },
     "antenna_faults": {
         **EVENT,
@@ -130,7 +192,8 @@ EVENT_SCHEMAS: dict[str, Columns] = {
         "fault": (
             TEXT,
             "`dead`, `weak`, `loud`, `saturated`, `lost_data`, `gain_curve`, `unstable_phase`, "
-            "`swapped_polarizations`, `reversed_polarity`, `sample_slip` or `slip_or_reversal`",
+            "`swapped_polarizations`, `reversed_polarity`, `sample_slip`, `slip_or_reversal`, "
+            "`ambiguous_delay` or `inconsistent_phases`",
         ),
         "detail": (TEXT, "the measurement that shows it"),
         "value": (REAL, "the number in `detail`"),

@@ -4,10 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 MAD_TO_SIGMA = 1.4826  # for a Gaussian
+ENDLESS_NS = 1e12  # stands in for an infinite period, which cannot be computed with
 
 
 def wrap(delay: ArrayLike, period: ArrayLike) -> np.ndarray:
     """The equivalent delay within half a period of zero."""
+    period = np.minimum(period, ENDLESS_NS)
     return np.subtract(delay, np.multiply(period, np.rint(np.divide(delay, period))))
 
 

@@ -7,8 +7,15 @@ Evidence is a dataset on `(antenna, witness)`, in ns, and NaN where a witness sa
     error_ns       its own standard error; NaN if the witness speaks of whole stations only
     link_error_ns  what comparing it with another station adds; NaN if the constant above is the
                    station's own, so that it cannot be compared
+    basis          what the delay is held against: `geometry`, `reference_phases` or `sky`
+
+These may be left out:
+
+    shared_error_ns, shared_link_error_ns
+                   what the witness's place and the air add to the two errors
+    inverted       the signal is upside down, and the delay allows for it
     across_ns      like `delay_ns`, but with one constant for both polarizations of a station
-    snr            the witness's strength in the dipole; these two tell swapped cables
+    snr            the witness's strength in the dipole; this and the last tell swapped cables
 
 Each witness has a name, a `kind`, and a `period_ns`, which is infinite if it has no ambiguity.
 """
@@ -20,13 +27,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from .settings import TimingSettings
+
 Evidence = xr.Dataset
-Kind = Literal["beacon", "modulation", "shower", "drone"]
+Kind = Literal["beacon", "sky", "modulation", "shower", "drone", "known"]
 
 DIMS = "antenna", "witness"
-_BLANK: dict[str, Any] = dict.fromkeys(
-    ("delay_ns", "error_ns", "link_error_ns", "across_ns", "snr"), np.nan
-)
+_BLANK: dict[str, Any] = {
+    **dict.fromkeys(("delay_ns", "error_ns", "link_error_ns", "across_ns", "snr"), np.nan),
+    **dict.fromkeys(("shared_error_ns", "shared_link_error_ns"), 0.0),
+    "inverted": False,
+    "basis": "",
+}
 
 
 def evidence(
@@ -61,3 +73,22 @@ def of_stations(
 def together(parts: Iterable[Evidence]) -> Evidence:
     """The evidence of all these witnesses."""
     return xr.concat(list(parts), "witness", join="override", coords="minimal", compat="override")
+
+
+def basis_of(evidence: Evidence, rows: np.ndarray) -> list[str]:
+    """For each of these dipoles, all that its delays are held against."""
+    bases, heard = evidence["basis"].values[rows], np.isfinite(evidence["delay_ns"].values[rows])
+    return [", ".join(sorted(set(own[said]))) for own, said in zip(bases, heard, strict=True)]
+
+
+def from_home_m(measured: xr.Dataset, settings: TimingSettings) -> np.ndarray:
+    """Each dipole's place against the middle of the station that clocks will be compared with.
+
+    What a witness's geometry adds to a clock's error grows with this distance.
+    """
+    position_m, stations = measured["position_m"].values, measured["station"].values
+    placed = np.isfinite(position_m).all(axis=1)
+    if not placed.any():
+        return position_m
+    home = min(stations[placed], key=lambda name: (name != settings.reference_station, name))
+    return position_m - position_m[placed & (stations == home)].mean(axis=0)

@@ -1,4 +1,5 @@
-"""Why a step gave no result, as values. The words for them are made here, at the edge."""
+"""Why a step gave no result, or what it noticed, as values. The words for them are made here, at
+the edge."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -9,6 +10,11 @@ from typing import NamedTuple
 _CHECK = (
     "check the positions of the beacon and the antennas, the antenna set and the known calibration"
 )
+_REMEDY = (
+    "an air shower, a solar burst, a flight, reference_phases or clock_error_ns under [known] "
+    "can settle it"
+)
+_ASIDE = "{1:.0f} +- {2:.0f} m towards azimuth {3:.0f}"
 
 
 class Why(Enum):
@@ -16,7 +22,7 @@ class Why(Enum):
 
     # Why a beacon gave a station and polarization no phases.
     OUTSIDE_BAND = "outside the band"
-    BURST = "one source dominates the whole band"
+    BURST = "pulled by a source that outshines the band"
     TOO_FEW_DIPOLES = "needs two healthy dipoles with {0} blocks"
     INCOHERENT = "no more coherent than noise"
     NO_GUARDS = "no channels beside it to compare with"
@@ -29,12 +35,71 @@ class Why(Enum):
         "its delays scatter by {0:.1f} ns, which is chance in so few dipoles, as others scatter "
         f"widely; {_CHECK}"
     )
+    FEW_HEALTHY = "too few healthy dipoles with a phase"
+    CABLES_OPEN = (
+        "its delays scatter by {0:.1f} ns, and these beacons cannot count the whole periods of "
+        "most dipoles; give delays under [known]"
+    )
+    NO_POSITION = "the beacon or the antennas have no position; see beacon_phases"
     # Why a station's clock is missing or not resolved.
     UNLINKED = "it and {0} do not hear the same signal in any beacon"
     POLARIZATIONS_APART = "its polarizations disagree by {0:.1f} ns"
-    FAR_OFF = "the clock is about {0:+.1f} us off its known offset"
-    NOTHING_FITS = "no offset within {0:g} ns fits all the evidence"
-    SEVERAL_FIT = "several numbers of periods fit the evidence"
+    FAR_OFF = (
+        "the clock is about {0:+.1f} us off its known offset; correct that with clock_offsets "
+        "under [known]"
+    )
+    OUT_OF_RANGE = (
+        "the evidence points to {0:+.1f} ns, beyond the {1:g} ns that are searched; raise "
+        "search_ns under [timing], or correct the known offset"
+    )
+    NONE_IN_RANGE = "no offset within {1:g} ns fits all the evidence; check the known clock offset"
+    NOTHING_FITS = f"no offset fits all the evidence, since the beacons disagree; {_CHECK}"
+    CONFLICT = "no offset fits all the evidence: {0} disagrees with the rest; check that witness"
+    SEVERAL_FIT = (
+        "several numbers of periods fit the evidence, with beacons that disagree by {0:.2f} ns rms "
+        f"in a station; {_REMEDY}"
+    )
+    ONE_BEACON = f"several numbers of periods fit the evidence of one beacon; a second or {_REMEDY}"
+    NO_KNOWN_OFFSET = (
+        "several numbers of periods fit the evidence: no clock offset is known, so the clock may "
+        "be microseconds off; give clock_offsets, or clock_error_ns for a common clock, under "
+        "[known]"
+    )
+    # What there is to say of a source that outshines the band.
+    SKY_NAMED = (
+        "{0} outshines the band: the delays put the source {1:.1f} +- {2:.1f} degrees from it; "
+        "see sky_delays"
+    )
+    SKY_UNKNOWN = "the source that outshines the band is not the Sun, Jupiter, Cas A or Cyg A"
+    SKY_IN_DOUBT = (
+        "the source that outshines the band may be {0}, but the delays give its direction only to "
+        "{1:.0f} degrees; give rough delays under [known]"
+    )
+    SKY_UNPLACED = (
+        "to tell which source outshines the band takes six dipoles with positions; give positions "
+        "under [known]"
+    )
+    SKY_NOT_KEPT = (
+        "an older release measured this event, and kept nothing of the source that outshines the "
+        "band; run it with --force once its raw files are there"
+    )
+    # Notes on an event.
+    MAST_ASIDE = (
+        f"the mast of {{0}} MHz stands {_ASIDE} from its position in the settings, as the slope of "
+        "the delays shows; the results allow for that, but correct the position under [[beacons]]"
+    )
+    BROADCAST_ASIDE = (
+        f"{{0:g}} MHz seems to come from {_ASIDE} of the other beacons on its mast; the results "
+        "allow for that, but check its position under [[beacons]]"
+    )
+    ECHO = "the beacons tilt differently across the stations, as with an echo from near their mast"
+    WITHHELD = (
+        "no delay for {0}, whose whole periods these beacons leave open; give delays under [known]"
+    )
+    IONOSPHERE = (
+        "the beacon at {0:g} MHz may arrive by way of the ionosphere, and not in a straight line; "
+        "prefer one above {1:g} MHz"
+    )
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,21 @@
 """The `[[beacons]]` and `[timing]` sections of the configuration."""
 
+from collections.abc import Sequence
+from datetime import UTC, datetime
 from typing import Literal, Self
 
+import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 from ..geometry import REFRACTIVE_INDEX
 from ..section import Section
 
 SMILDE_TOWER = {"latitude": 52.902671, "longitude": 6.403565, "height_m": 150.0}
+# The tower fell, and a mast in Assen stood in for it. That one's place is known only roughly.
+_SMILDE_FELL, _SMILDE_REBUILT = datetime(2011, 7, 15, tzinfo=UTC), datetime(2012, 9, 15, tzinfo=UTC)
+_SAME_MAST_DEG = 0.01
+IONOSPHERE_MHZ = 30.0  # below this, a signal may come by way of the ionosphere
+SAME_LINE_MHZ = 0.05  # a reference phase this near to a beacon is of that beacon
 
 
 class Beacon(Section):
@@ -28,6 +36,19 @@ class Beacon(Section):
     height_m: float = Field(0.0, ge=-500, le=10_000)
     """Of the emission, above the ellipsoid."""
 
+    valid_from: datetime | None = None
+    """The first moment at which the beacon stands there, such as 2012-09-15 (UTC). List a frequency
+    again, with other dates, if it moved. A beacon on the Smilde tower with no dates has no position
+    from 2011-07-15 to 2012-09-15, when that tower was down."""
+
+    valid_until: datetime | None = None
+    """The first moment at which it no longer does."""
+
+    @field_validator("valid_from", "valid_until")
+    @classmethod
+    def _in_utc(cls, time: datetime | None) -> datetime | None:
+        return time and (time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC))
+
     @field_validator("frequency_mhz")
     @classmethod
     def _in_megahertz(cls, value: float) -> float:
@@ -39,10 +60,41 @@ class Beacon(Section):
     def _whole_position(self) -> Self:
         if (self.latitude is None) != (self.longitude is None):
             raise ValueError("give both latitude and longitude, or neither")
+        if self.span[0] >= self.span[1]:
+            raise ValueError("valid_until is not after valid_from")
         return self
+
+    @property
+    def span(self) -> tuple[datetime, datetime]:
+        """From when, and until when, it is valid."""
+        first, last = (edge.replace(tzinfo=UTC) for edge in (datetime.min, datetime.max))
+        return self.valid_from or first, self.valid_until or last
 
 
 SMILDE_BEACONS = tuple(Beacon(frequency_mhz=f, **SMILDE_TOWER) for f in (88.0, 88.6, 90.8, 94.8))
+
+
+def on_the_air(beacons: Sequence[Beacon], time: str | pd.Timestamp) -> list[Beacon]:
+    """The beacons that are valid at a time, each with the dates of its place."""
+    now = pd.to_datetime(time, utc=True).floor("us").to_pydatetime()
+    return [
+        own for beacon in beacons for own in _history(beacon) if own.span[0] <= now < own.span[1]
+    ]
+
+
+def _history(beacon: Beacon) -> list[Beacon]:
+    apart = (
+        abs((getattr(beacon, name) or 0) - SMILDE_TOWER[name]) for name in ("latitude", "longitude")
+    )
+    if beacon.valid_from or beacon.valid_until or max(apart) > _SAME_MAST_DEG:
+        return [beacon]
+    away = {"latitude": None, "longitude": None}
+    changes = (
+        {"valid_until": _SMILDE_FELL},
+        {"valid_from": _SMILDE_FELL, "valid_until": _SMILDE_REBUILT, **away},
+        {"valid_from": _SMILDE_REBUILT},
+    )
+    return [beacon.model_copy(update=change) for change in changes]
 
 
 class TimingSettings(Section):
@@ -59,15 +111,17 @@ class TimingSettings(Section):
     """Clock offsets are relative to this station. An event without it takes, and names, another."""
 
     search_ns: float = Field(100.0, ge=100, le=2000)
-    """Whole periods are searched this far to each side of the known clock offset."""
+    """How far a clock may be from its known offset. One that is further off is not `resolved`,
+    unless the Sun or a drone confirms it."""
 
-    dispersion_floor_ns: float = Field(0.1, gt=0, le=5)
-    """By how much a station's phase delay is allowed to differ from beacon to beacon, on top of
-    what its antennas show. A larger value resolves fewer periods, and fewer wrongly."""
+    dispersion_floor_ns: float = Field(0.01, gt=0, le=5)
+    """How far a station's beacons disagree is learnt from each event. This is the least that it is
+    taken to be, as an rms. A larger value resolves fewer periods."""
 
     max_scatter_ns: float = Field(1.5, gt=0)
-    """A station whose delays scatter more than this, and cluster no better than random phases
-    might, is `inconsistent` and gets none. So is a small one, if most others are."""
+    """How widely a station's delays may scatter after the known calibration. A wider scatter is
+    accepted only if many dipoles show that the phases are not random. Otherwise the station is
+    `inconsistent` and gets no delays. Stations with no known delays may scatter by up to 20 ns."""
 
     jitter_ns: float = Field(1.0, gt=0)
     """With this much rms wander from block to block, a dipole has an `unstable_phase`."""

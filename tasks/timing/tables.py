@@ -1,24 +1,24 @@
 """The results of timing as tables."""
 
+from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..geometry import local_axes
+from ..geometry import earth_centred, local_axes
 from ..signal.health import Fault
 from ..tables import make_table
 from .antennas.station import KEEP_THEIR_DELAY, StationSolution
-from .circle import wrap
-from .evidence import Evidence
+from .circle import weighted_mean, wrap
+from .evidence import Evidence, basis_of
 from .outcomes import Reason, Why
+from .settings import Beacon
 from .station_clocks import Row
 
 Stations = dict[str, StationSolution]
-
-_LOWEST_CANDIDATE_MHZ = 30.0
-_CANDIDATES = 5
 
 
 def all_faults(measured: xr.Dataset, phases: xr.Dataset, stations: Stations) -> dict[int, Fault]:
@@ -43,26 +43,45 @@ def fault_rows(measured: xr.Dataset, faults: dict[int, Fault]) -> pd.DataFrame:
     return make_table("antenna_faults", columns, **_when(measured))
 
 
-def beacon_rows(measured: xr.Dataset, phases: xr.Dataset, stations: Stations) -> pd.DataFrame:
+def beacon_rows(
+    measured: xr.Dataset,
+    beacons: Sequence[Beacon],
+    phases: xr.Dataset,
+    heard: Evidence,
+    stations: Stations,
+) -> pd.DataFrame:
+    has_phase, has_delay = (np.isfinite(part["delay_ns"].values) for part in (phases, heard))
+    snr, silence, position_m = (
+        phases["snr"].values,
+        phases["silence"].values,
+        measured["position_m"].values,
+    )
+    sites_m = [earth_centred(b.latitude or 0, b.longitude or 0, b.height_m) for b in beacons]
     rows = []
     for station, solution in stations.items():
-        for polarization, own in solution.rows.items():
-            for beacon, frequency_mhz in enumerate(phases["frequency_mhz"].values):
-                scatter_ns, objection = solution.agreement.get((polarization, beacon), (None, None))
-                reason = phases["silence"].values[own[0], beacon] or objection
-                phased = own[np.isfinite(phases["delay_ns"].values[own, beacon])]
-                if len(phased) and not phases["placed"].values[phased, beacon].any():
-                    reason = Reason(Why.UNPLACED)
-                row = {
-                    "station": station,
-                    "polarization": polarization,
-                    "frequency_mhz": frequency_mhz,
-                    "detected": len(phased) > 0,
-                    "snr": np.median(phases["snr"].values[phased, beacon]) if len(phased) else None,
-                    "scatter_ns": scatter_ns,
-                    "reason": reason and str(reason),
-                }
-                rows.append(row)
+        middle_m = _middle(position_m, solution)
+        for (polarization, own), (index, beacon) in product(
+            solution.rows.items(), enumerate(beacons)
+        ):
+            scatter_ns, objection = solution.agreement.get((polarization, index), (None, None))
+            reason, phased = silence[own[0], index] or objection, own[has_phase[own, index]]
+            if len(phased) and not has_delay[own, index].any():
+                reason = Reason(Why.UNPLACED)
+            row = {
+                "station": station,
+                "polarization": polarization,
+                "frequency_mhz": beacon.frequency_mhz,
+                "detected": len(phased) > 0,
+                "snr": np.median(snr[phased, index]) if len(phased) else None,
+                "scatter_ns": scatter_ns,
+                "reason": reason and str(reason),
+                "distance_m": None
+                if beacon.latitude is None
+                else np.linalg.norm(sites_m[index] - middle_m),
+                "valid_from": beacon.valid_from,
+                "valid_until": beacon.valid_until,
+            }
+            rows.append(row)
     return make_table("beacons", rows, event=measured.attrs["event"])
 
 
@@ -85,27 +104,58 @@ def phase_rows(measured: xr.Dataset, phases: xr.Dataset) -> pd.DataFrame:
 def delay_rows(
     measured: xr.Dataset, evidence: Evidence, stations: Stations, faults: dict[int, Fault]
 ) -> pd.DataFrame:
-    position = measured["position_m"].values
-    delay_ns, error_ns, count, east_m, north_m = np.full((5, len(position)), np.nan)
+    position, error_ns = measured["position_m"].values, evidence["error_ns"].values
+    total_ns, count, east_m, north_m = np.full((4, len(position)), np.nan)
+    for solution in stations.values():
+        middle = _middle(position, solution)
+        for polarization, fit in solution.fits.items():
+            own, used = solution.rows[polarization], np.isfinite(fit.misfit)
+            count[own] = used.sum(axis=1)
+            shared_ns = weighted_mean(
+                evidence["shared_error_ns"].values[own], np.nan_to_num(used / error_ns[own] ** 2)
+            )
+            total_ns[own] = np.sqrt(fit.error**2 + fit.echo**2 + shared_ns**2)
+            if np.isfinite(middle).all():
+                east_m[own], north_m[own], _ = local_axes(middle) @ (position[own] - middle).T
+    rows, columns = _delays(measured, stations, faults)
+    more = {"total_error_ns": total_ns, "beacons": count, "east_m": east_m, "north_m": north_m}
+    columns |= {name: values[rows] for name, values in more.items()} | {
+        "basis": basis_of(evidence, rows)
+    }
+    return make_table("antenna_delays", columns, **_when(measured))
+
+
+def sky_rows(
+    measured: xr.Dataset, evidence: Evidence, stations: Stations, faults: dict[int, Fault]
+) -> pd.DataFrame:
+    source = "".join(evidence["witness"].values)
+    return make_table(
+        "sky_delays", _delays(measured, stations, faults)[1], source=source, **_when(measured)
+    )
+
+
+def withheld(measured: xr.Dataset, stations: Stations) -> list[Reason]:
+    """A note on the dipoles that have no fault and no delay, in stations that have delays."""
+    rows = [row for own in stations.values() if own.fits for row in own.withheld]
+    return [Reason(Why.WITHHELD, (", ".join(measured["antenna"].values[rows]),))] if rows else []
+
+
+def _delays(
+    measured: xr.Dataset, stations: Stations, faults: dict[int, Fault]
+) -> tuple[np.ndarray, dict[str, Any]]:
+    """The rows that have a delay, and the columns that all tables of delays share."""
+    delay_ns, error_ns = np.full((2, measured.sizes["antenna"]), np.nan)
     for solution in stations.values():
         for polarization, fit in solution.fits.items():
             own = solution.rows[polarization]
             delay_ns[own], error_ns[own] = fit.delay, fit.error
-            used = np.isfinite(evidence["delay_ns"].values[own] + fit.centre)
-            count[own] = used.sum(axis=1)
-            middle = _middle(position, solution)
-            east_m[own], north_m[own], _ = local_axes(middle) @ (position[own] - middle).T
     rows = np.flatnonzero(np.isfinite(delay_ns))
     known = "calibration_delay_ns", "delay_source", "position_source"
-    columns = _labels(measured, rows, "station", "polarization", "antenna_set", *known) | {
+    return rows, _labels(measured, rows, "station", "polarization", "antenna_set", *known) | {
         "delay_ns": delay_ns[rows],
         "error_ns": error_ns[rows],
-        "beacons": count[rows],
         "fault": [faults[row].kind if row in faults else "" for row in rows.tolist()],
-        "east_m": east_m[rows],
-        "north_m": north_m[rows],
     }
-    return make_table("antenna_delays", columns, **_when(measured))
 
 
 def clock_rows(
@@ -128,35 +178,20 @@ def clock_rows(
             "antenna_set": measured["antenna_set"].values[own[0]],
             **dict(zip(("x_m", "y_m", "z_m"), middle, strict=True)),
         }
-        rows.append(row | offset | {"reason": str(offset.get("reason") or "")})
+        # A witness without a period has none to report.
+        period_ns = offset.get("period_ns", np.inf)
+        edge = {
+            "reason": str(offset.get("reason") or ""),
+            "period_ns": period_ns if np.isfinite(period_ns) else None,
+        }
+        rows.append(row | offset | edge)
     return make_table("station_clocks", rows, reference=reference, **_when(measured))
 
 
-def candidate_rows(lines: pd.DataFrame, groups: int, taken_mhz: np.ndarray) -> pd.DataFrame:
-    """The steadiest lines that no beacon covers, most widely seen first."""
-    mhz, variance = lines["frequency_mhz"].to_numpy(), lines["phase_variance"].to_numpy()
-    low, high = (lines[edge].to_numpy()[:, None] for edge in ("low_mhz", "high_mhz"))
-    free = (mhz > _LOWEST_CANDIDATE_MHZ) & ~((low < taken_mhz) & (taken_mhz < high)).any(axis=1)
-    order = np.flatnonzero(free)[np.argsort(mhz[free])]
-    # The peak of one broadcast falls in different channels in different stations.
-    same_lines = (
-        np.split(order, np.flatnonzero(np.diff(mhz[order]) > 0.1) + 1) if len(order) else []
-    )
-    rows = [
-        {
-            "frequency_mhz": np.median(mhz[same]),
-            "phase_variance": np.median(variance[same]),
-            "seen_fraction": min(1.0, len(same) / groups),
-        }
-        for same in same_lines
-    ]
-    rows.sort(key=lambda row: (row["seen_fraction"] < 0.75, row["phase_variance"]))
-    event = lines["event"].iloc[0] if rows else ""
-    return make_table("beacon_candidates", rows[:_CANDIDATES], event=event)
-
-
 def _middle(position_m: np.ndarray, solution: StationSolution) -> np.ndarray:
-    return np.nanmean(position_m[np.concatenate(list(solution.rows.values()))], axis=0)
+    return weighted_mean(
+        position_m[np.concatenate(list(solution.rows.values()))], np.ones(1), axis=0
+    )
 
 
 def _labels(measured: xr.Dataset, rows: np.ndarray, *names: str) -> dict[str, Any]:

@@ -65,10 +65,10 @@ def cut_out(voltages: xr.Dataset, rows: np.ndarray, times_ns: np.ndarray, period
     frequency = sky_frequencies(size, rate_mhz, zone)
     shift = delay(frequency, starts * 1e3 / rate_mhz - times_ns).astype(np.complex64)
     index = (starts - first)[:, None] + np.arange(size)
-    on, clipped = transform(
+    on, clipped, _ = transform(
         samples[:, index], "tukey", zone, voltages.attrs["full_scale"] or np.inf
     )
-    off, _ = transform(samples[:, index + gap], "tukey", zone)
+    off, *_ = transform(samples[:, index + gap], "tukey", zone)
     off /= np.sqrt(np.mean(taper("tukey", size) ** 2))
     return Cutouts(frequency, on * shift, off * shift, clipped > 0)
 

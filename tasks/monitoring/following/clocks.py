@@ -5,17 +5,15 @@ one that has moved least. A member of the ledger is a station with one antenna s
 begin at the station's last value, so that a change of antenna set makes no jump.
 """
 
-from dataclasses import astuple, dataclass
+from collections.abc import Iterable
+from dataclasses import astuple
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ...timing.circle import weighted_mean, wrap
-from ...timing.whole_periods import RESOLVING_ODDS, choose_periods
+from ...timing.circle import wrap
+from .counting import Clock
 from .ledger import Ledger
-
-_FLOOR_NS = 0.05  # between beacons: a station's dispersion is in its anchors, and drops out
-_RATE_DAYS = 0.25  # a rate over a shorter time would be mostly noise
 
 
 class Reading(NamedTuple):
@@ -25,28 +23,17 @@ class Reading(NamedTuple):
     error_ns: float
     followed: bool
     reference: str
-
-
-@dataclass
-class _Clock:
-    day: float
-    level_ns: float = 0.0
-    rate_day: float = -np.inf
-    rate_level_ns: float = 0.0
-    ns_per_day: float = 0.0
-    unrest_ns: float = 1.0
-    """A running mean of its moves from event to event."""
-    broken: bool = False
-    """Whether it was anchored anew after a gap in which it may have moved."""
+    in_doubt: bool = False
+    """Whether later days may add whole periods to it."""
 
 
 class ClockFollower:
-    """The ledger's members are (station, antenna set), its columns (polarization, frequency)."""
+    """The ledger's members are (station, antenna set), its columns (polarization, beacon)."""
 
     def __init__(self, home: str, drift_ns_per_day: float, search_ns: float) -> None:
         self.ledger = Ledger()
         self._home, self._drift, self._search_ns = home, drift_ns_per_day, search_ns
-        self._clocks: dict[str, _Clock] = {}
+        self._clocks: dict[str, Clock] = {}
 
     def dump(self) -> dict[str, Any]:
         clocks = {name: astuple(clock) for name, clock in self._clocks.items()}
@@ -54,19 +41,19 @@ class ClockFollower:
 
     def load(self, state: dict[str, Any]) -> None:
         self.ledger.load(state["ledger"])
-        self._clocks = {name: _Clock(*values) for name, values in state["clocks"].items()}
+        self._clocks = {name: Clock(*values) for name, values in state["clocks"].items()}
 
     def follow(self, day: float, raw: np.ndarray, error: np.ndarray) -> dict[str, Reading]:
         """Take in one event's (member, column) station phases, at a time in days."""
         ledger = self.ledger
         names = [cast(tuple[str, str], member)[0] for member in ledger.members]
-        periods = np.array([1e3 / cast(tuple[str, float], c)[1] for c in ledger.columns])
+        periods = np.array([1e3 / cast(tuple[str, float, str], c)[1] for c in ledger.columns])
         raw = np.where(np.isfinite(raw).sum(axis=0) > 1, raw, np.nan)
         present = np.flatnonzero(np.isfinite(raw).any(axis=1))
         if not len(present):
             return {}
         new = {names[row] for row in present} - self._clocks.keys()
-        self._clocks |= {name: _Clock(day) for name in sorted(new)}
+        self._clocks |= {name: Clock(day) for name in sorted(new)}
         level = np.array([self._clocks[n].level_ns if n in self._clocks else 0.0 for n in names])
         away = raw - ledger["anchor"] - level[:, None]
         held = min(present.tolist(), key=lambda row: self._rank(names[row], away[row]))
@@ -79,55 +66,35 @@ class ClockFollower:
             if (used := np.isfinite(deviation[row])).any():
                 errors = np.hypot(error[row], error[held])[used]
                 clock = self._clocks[names[row]]
-                moved[row], sure = self._move(
-                    clock, day, deviation[row, used], errors, periods[used]
+                moved[row], error_ns, followed = clock.move(
+                    day, deviation[row, used], errors, periods[used], self._drift, self._search_ns
                 )
-                deviation[row] = moved[row] + wrap(deviation[row] - moved[row], periods)
-                followed, error_ns = sure and not clock.broken, np.sum(errors**-2) ** -0.5
+                # With the count in doubt, the anchors are all that can settle it, so they stay.
+                unwrapped = moved[row] + wrap(deviation[row] - moved[row], periods)
+                deviation[row] = unwrapped if clock.doubt is None else np.nan
                 readings[names[row]] = Reading(
-                    level[row] + moved[row], error_ns, followed, names[held]
+                    clock.level_ns, error_ns, followed, names[held], clock.doubt is not None
                 )
-                self._advance(clock, day, moved[row], sure)
         ledger.refine_anchors(deviation)
         if readings or new:
             for name in {names[held], *new}:
                 readings[name] = Reading(self._clocks[name].level_ns, 0.0, True, names[held])
         for name in {names[row] for row in present} - readings.keys():
-            self._clocks[name].broken |= not self._in_sight(self._clocks[name], day, periods.min())
+            self._clocks[name].broken |= not self._clocks[name].in_sight(
+                day, periods.min(), self._drift
+            )
         if names[held] == self._home:
             self._clocks[self._home].day = day
         self._anchor(raw - (level + moved)[:, None], error, periods, held, day)
         return readings
 
+    def end_day(self, stations: Iterable[str]) -> dict[str, float]:
+        """For each station that was seen today, the whole periods that its doubt has come to, in
+        ns."""
+        return {name: self._clocks[name].end_day() for name in stations}
+
     def _rank(self, name: str, away: np.ndarray) -> tuple[bool, bool, float, str]:
         return not np.isfinite(away).any(), name != self._home, self._clocks[name].unrest_ns, name
-
-    def _move(
-        self, clock: _Clock, day: float, seen: np.ndarray, errors: np.ndarray, periods: np.ndarray
-    ) -> tuple[float, bool]:
-        """How far a clock has moved, and whether its whole periods are sure."""
-        order = np.argsort(errors, kind="stable")
-        seen, errors, periods = seen[order], errors[order], periods[order]
-        choice = choose_periods(seen, errors, periods, _FLOOR_NS, self._search_ns)
-        sure = choice.fits and choice.odds >= RESOLVING_ODDS
-        around = choice.offset_ns if sure else seen[0]
-        moved = float(weighted_mean(around + wrap(seen - around, periods), errors**-2))
-        near = abs(moved) < periods[0] / 4 and self._in_sight(clock, day, periods[0])
-        return moved, sure or near
-
-    def _in_sight(self, clock: _Clock, day: float, period_ns: float) -> bool:
-        return max(self._drift, 1.5 * clock.ns_per_day) * (day - clock.day) < period_ns / 4
-
-    @staticmethod
-    def _advance(clock: _Clock, day: float, moved_ns: float, sure: bool) -> None:
-        clock.day, clock.level_ns, clock.broken = day, clock.level_ns + moved_ns, False
-        clock.unrest_ns += (abs(moved_ns) - clock.unrest_ns) / 20
-        if day - clock.rate_day >= _RATE_DAYS or not sure:
-            if sure:
-                clock.ns_per_day = abs(clock.level_ns - clock.rate_level_ns) / (
-                    day - clock.rate_day
-                )
-            clock.rate_day, clock.rate_level_ns = day, clock.level_ns
 
     def _anchor(
         self, zeroed: np.ndarray, error: np.ndarray, periods: np.ndarray, held: int, day: float

@@ -6,7 +6,7 @@ The station's phase is that of the dipoles which are where they have been of lat
 moved gets a new base, so neither its step nor its absence moves the others.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -33,8 +33,8 @@ def dipole_ledger() -> Ledger:
 
 
 def follow_dipoles(ledger: Ledger, raw: np.ndarray, error: np.ndarray) -> Changes:
-    """Take in one event's (dipole, beacon) raw phases. The ledger's columns are frequencies."""
-    periods = 1e3 / np.array(list(ledger.columns))
+    """Take in one event's (dipole, beacon) raw phases. Its columns begin with their MHz."""
+    periods = np.array([1e3 / cast(tuple[float, str], column)[0] for column in ledger.columns])
     base, weight = ledger["base"][:, None], 1 / (error**2 + 1e-6)
     away = raw - ledger["anchor"] - base
     phase = circular_medians(away, periods)

@@ -9,9 +9,9 @@ import numpy as np
 class Ledger:
     """Named arrays that grow as members and columns appear, and go to JSON and back exactly.
 
-    A member is a dipole or a station, and a column a beacon. The `anchor` of a member in a column
-    is its raw phase when its change is zero. It holds the geometry and the cables, which is why
-    monitoring needs neither a position nor a calibration.
+    A member is a dipole or a station, and a column a beacon in one place. The `anchor` of a member
+    in a column is its raw phase when its change is zero. It holds the geometry and the cables,
+    which is why monitoring needs neither a position nor a calibration.
     """
 
     def __init__(self, **by_member: float) -> None:
@@ -40,9 +40,11 @@ class Ledger:
         return list(grids)
 
     def set_anchors(self, where: np.ndarray, anchor: np.ndarray, error: np.ndarray) -> None:
-        """Start these (member, column) anew. A new member's best column becomes its pivot."""
+        """Start these (member, column) anew. The best of them becomes the pivot of a member
+        that is new, or that hears none of its earlier beacons, as when their mast has changed.
+        """
         self["anchor"][where], self["count"][where] = anchor[where], 1
-        new = where.any(axis=1) & (self["pivot"] < 0)
+        new = where.any(axis=1) & ((self["pivot"] < 0) | ~(np.isfinite(error) & ~where).any(axis=1))
         self["pivot"][new] = np.where(where, error, np.inf)[new].argmin(axis=1)
 
     def refine_anchors(self, deviation: np.ndarray) -> None:

@@ -11,7 +11,7 @@ from .clocks import ClockFollower, Reading
 from .dipoles import Changes, dipole_ledger, follow_dipoles
 from .ledger import Ledger
 
-MONITOR_VERSION = 1  # goes up when the same input gives another result, so that stores redo it
+MONITOR_VERSION = 2  # goes up when the same input gives another result, so that stores redo it
 
 _GROUP = ["station", "polarization", "antenna_set"]
 _NS_PER_DAY = 86400e9
@@ -35,34 +35,56 @@ class Monitor:
             self._ledgers[tuple(group)].load(ledger)
         self._clocks.load(state["clocks"])
 
-    def day(self, phases: pd.DataFrame) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The columns of the dipoles' rows and of the clocks', from one day of `beacon_phases`.
+    def day(
+        self, phases: pd.DataFrame, beacons: pd.DataFrame
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The columns of the dipoles' rows and of the clocks', from one day of `beacon_phases` and
+        `beacons`.
 
         Beside labels they hold `mean_ns`, `std_ns`, `count`, the rms `error_ns` of an event,
         the `unrest_ns` from one to the next, and the `last_ns`. Zero is a series' first event.
+        A clock also has its `distance_m` from the beacons, the share of its events that are
+        `doubted`, and `mended_ns`: the whole periods that this day has settled that doubt at.
         """
         changes: dict[Group, list[Changes]] = defaultdict(list)
         readings: dict[str, list[Reading]] = defaultdict(list)
         columns = {name: phases[name].to_numpy() for name in ("dipole", "frequency_mhz", "linked")}
+        # A beacon that has moved is another beacon.
+        dated = beacons.dropna(subset="valid_from")
+        since = dict(
+            zip(
+                zip(dated["event"], dated["frequency_mhz"], strict=True),
+                dated["valid_from"].astype("int64"),
+                strict=True,
+            )
+        )
         raw, error = phases["relative_delay_ns"].to_numpy(), phases["error_ns"].to_numpy()
         keys = phases[["event", *_GROUP]].fillna("").assign(time=phases["time"].astype("int64"))
         parts = sorted(keys.groupby(["time", "event", *_GROUP]).indices.items())
-        for (time_ns, _), event in groupby(parts, key=lambda part: part[0][:2]):
+        for (time_ns, name), event in groupby(parts, key=lambda part: part[0][:2]):
             stations = []
             for key, rows in event:
                 station, polarization, antenna_set = group = key[2:]
                 ledger, frequencies = self._ledgers[group], columns["frequency_mhz"][rows]
-                grids = ledger.place(columns["dipole"][rows], frequencies, raw[rows], error[rows])
+                places = {
+                    mhz: (mhz, str(since.get((name, mhz), ""))) for mhz in np.unique(frequencies)
+                }
+                grids = ledger.place(
+                    columns["dipole"][rows], map(places.get, frequencies), raw[rows], error[rows]
+                )
                 changes[group].append(found := follow_dipoles(ledger, *grids))
                 for mhz in np.unique(frequencies[columns["linked"][rows].astype(bool)]):
-                    phase = found.station_phase[ledger.columns[mhz]]
-                    its_error = found.station_error[ledger.columns[mhz]]
-                    stations.append(((station, antenna_set), (polarization, mhz), phase, its_error))
+                    column = ledger.columns[places[mhz]]
+                    phase = found.station_phase[column], found.station_error[column]
+                    stations.append(((station, antenna_set), (polarization, *places[mhz]), *phase))
             if stations:
                 grids = self._clocks.ledger.place(*zip(*stations, strict=True))
                 for station, reading in self._clocks.follow(time_ns / _NS_PER_DAY, *grids).items():
                     readings[station].append(reading)
-        return self._dipole_rows(changes), _clock_rows(readings)
+        distance_m = beacons.groupby("station")["distance_m"].median().to_dict()
+        return self._dipole_rows(changes), _clock_rows(
+            readings, self._clocks.end_day(readings), distance_m
+        )
 
     def _dipole_rows(self, changes: dict[Group, list[Changes]]) -> dict[str, Any]:
         parts = []
@@ -80,14 +102,19 @@ class Monitor:
         return _joined(parts)
 
 
-def _clock_rows(readings: dict[str, list[Reading]]) -> dict[str, Any]:
+def _clock_rows(
+    readings: dict[str, list[Reading]], mended_ns: dict[str, float], distance_m: dict[str, float]
+) -> dict[str, Any]:
     parts = []
     for station, own in sorted(readings.items()):
-        values, errors, followed, references = map(np.array, zip(*own, strict=True))
+        values, errors, followed, references, doubted = map(np.array, zip(*own, strict=True))
         labels = {
             "station": [station],
             "followed": [followed.all()],
             "reference": [", ".join(np.unique(references))],
+            "doubted": [doubted.mean()],
+            "mended_ns": [mended_ns[station]],
+            "distance_m": [distance_m.get(station, np.nan)],
         }
         parts.append(labels | _statistics(values[:, None], errors[:, None]))
     return _joined(parts)

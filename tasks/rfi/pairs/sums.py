@@ -57,6 +57,24 @@ class PairSums:
         tiles = _each(reduce, threads, np.array_split(self.sums, min(threads, len(self.sums))))
         return np.concatenate(tiles).ravel()[: self.power.shape[1]].clip(0, 1), typical**2
 
+    def phases(self, channels: np.ndarray, use: np.ndarray) -> np.ndarray:
+        """(antenna, channel): the phases that fit all pairs best, and NaN outside `use`.
+
+        They are those of the principal eigenvector, which a few multiplications reach in a channel
+        with a line.
+        """
+        parts = self.sums[channels // LANES, :, :, channels % LANES]
+        vector = parts[..., 0] + 1j * parts[..., 1]
+        if self.reference is None:
+            matrix = np.zeros((len(channels), len(use), len(use)), np.complex64)
+            matrix[:, np.tri(len(use), k=-1, dtype=bool)] = vector
+            matrix += matrix.conj().swapaxes(1, 2) + np.diag(self.good.sum(axis=1))
+            matrix *= np.outer(use, use)
+            vector = matrix[np.arange(len(channels)), :, abs(matrix).sum(axis=1).argmax(axis=1)]
+            for _ in range(4):
+                vector = (matrix @ np.exp(1j * np.angle(vector))[..., None])[..., 0]
+        return np.where(use, np.angle(vector), np.nan).T
+
     def overlapping(self, use: np.ndarray, blocks: int) -> np.ndarray:
         """Those of the antennas `use` whose pairs all have this many blocks in common."""
         common = self._common_blocks()

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..circle import circular_median, robust_deviation, wrap
-from ..evidence import Evidence
 from ..outcomes import Reason, Why
 
 Group = tuple[str, str]
@@ -23,22 +22,21 @@ class Agreement(NamedTuple):
 
 
 def agreement(
-    evidence: Evidence, trusted: dict[Group, np.ndarray], limit_ns: float
+    delays: dict[Group, np.ndarray], periods: np.ndarray, limit_ns: float
 ) -> dict[tuple[Group, int], Agreement]:
-    """Judge each beacon in each group, by the rows in `trusted`.
+    """Judge each beacon in each group, by its (dipole, beacon) delays.
 
     A few random phases often lie close together. So a small scatter counts only if that is the rule
     in its station, and for its beacon in most stations. Many dipoles that cluster need no support.
     """
-    delay_ns, scatter, decisive = evidence["delay_ns"].values, {}, {}
-    for group, rows in trusted.items():
-        for beacon, period in enumerate(evidence["period_ns"].values):
-            own = delay_ns[rows, beacon]
+    scatter, decisive = {}, {}
+    for group, columns in delays.items():
+        for beacon, (own, period) in enumerate(zip(columns.T, periods, strict=True)):
             if len(own := own[np.isfinite(own)]) >= 2:
                 key = group, beacon
                 scatter[key] = robust_deviation(wrap(own - circular_median(own, period), period))
                 phasor = np.exp(2j * np.pi * own / period).sum()
-                decisive[key] = abs(phasor) ** 2 / len(own) > _CLUSTERED
+                decisive[key] = abs(phasor) ** 2 / len(own) > _CLUSTERED or np.isinf(period)
 
     in_station: dict[str, list[bool]] = {}
     of_beacon: dict[int, dict[str, bool]] = {}

@@ -13,6 +13,13 @@ from ..circle import circular_medians, robust_deviation, weighted_mean, wrap
 
 _OUTLIER_NS = 1.5  # nearer than this to the median, no dipole is an outlier
 _MISFIT_CHANCE = 1e-3
+_DISCORDANT = 20.0  # times the chi-square of the median dipole
+SHARED_ECHO = 0.7
+"""What echoes and filters add at all beacons alike, over the rms by which they part the beacons.
+
+No phase shows it. This value holds for echoes whose extra paths spread from 10 to 300 m.
+"""
+_TYPICAL_ECHO_NS = 0.25  # in a dipole, if LOFAR's scatter of 0.36 ns is half echoes
 
 
 @dataclass(frozen=True)
@@ -30,17 +37,37 @@ class DelayFit:
     scatter: float
     """The standard deviation of the healthy delays, outliers aside."""
     healthy: np.ndarray
+    misfit: np.ndarray
+    """(dipole, beacon): what the model leaves."""
+
+    @property
+    def echo(self) -> float:
+        """The error that echoes add to a delay, beyond `error`. One beacon cannot show them."""
+        if np.isfinite(self.centre).sum() > 1:
+            return SHARED_ECHO * self.dispersion
+        return min(self.scatter / np.sqrt(2), _TYPICAL_ECHO_NS)
 
 
 def first_fit(
-    residual: np.ndarray, error: np.ndarray, periods: np.ndarray, trusted: np.ndarray
+    residual: np.ndarray,
+    error: np.ndarray,
+    periods: np.ndarray,
+    trusted: np.ndarray,
+    expected: np.ndarray,
 ) -> DelayFit:
     """A fit to (dipole, beacon) in which outliers, whatever their cause, have no say."""
-    deviation = abs(wrap(residual - circular_medians(residual[trusted], periods), periods))
-    size = weighted_mean(deviation, np.ones(1))
+    left = residual - expected[:, None]
+    deviation = wrap(left - circular_medians(left[trusted], periods), periods)
+    size = weighted_mean(abs(deviation), np.ones(1))
     limit = np.clip(3 * robust_deviation(size[trusted]), _OUTLIER_NS, periods.min() / 3)
     near = trusted & (size <= max(limit, np.sort(size[trusted])[1]))
-    return fit_delays(residual, error, periods, near, np.zeros(len(residual)))
+    # One that is a whole period off lies near too, but its beacons disagree.
+    weight = np.nan_to_num(1 / (error**2 + 1e-4))
+    chi2 = np.nansum(weight * (deviation - weighted_mean(deviation, weight)[:, None]) ** 2, axis=1)
+    near &= chi2 <= _DISCORDANT * max(np.median(chi2[near]), np.sort(chi2[near])[1], len(periods))
+    # Cables are part of the scatter, and the jump of a group is not.
+    is_jump = np.count_nonzero(expected[near] == 0) > 2
+    return fit_delays(left if is_jump else residual, error, periods, near, expected * (not is_jump))
 
 
 def fit_delays(
@@ -52,7 +79,7 @@ def fit_delays(
 ) -> DelayFit:
     """Fit the model to (dipole, beacon). Each delay is taken in the period around `expected`."""
     measured = np.isfinite(residual)
-    centre, spread = circular_medians(residual[healthy], periods), 0.0
+    centre, spread = circular_medians((residual - expected[:, None])[healthy], periods), 0.0
     for _ in range(4):
         weight = np.where(measured, 1 / (error**2 + spread + 1e-12), 0)
         deviation = wrap(residual - centre - expected[:, None], periods) + expected[:, None]
@@ -72,7 +99,7 @@ def fit_delays(
 
     own = delay[healthy]
     near = own[abs(own) <= max(4 * robust_deviation(own), _OUTLIER_NS)]
-    scatter = float(np.std(near, ddof=1))
+    scatter = float(np.std(near if len(near) > 1 else own, ddof=1))
     # Noise moves the median too: by that of the middle pair, or less if it reshuffles the middle.
     noise = float(np.median(variance[healthy]))
     of_median = min(noise / 2, 2 * np.sqrt(noise * max(scatter**2 - noise, 0)) / len(own))
@@ -85,6 +112,7 @@ def fit_delays(
         dispersion=float(np.sqrt(spread)),
         scatter=scatter,
         healthy=healthy,
+        misfit=misfit - step,
     )
 
 

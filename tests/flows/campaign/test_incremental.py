@@ -86,7 +86,8 @@ def test_a_beacon_moves_with_the_archive_absent(done):
     beacons = [beacon.model_dump() | {"latitude": 52.91} for beacon in done.settings().beacons]
     before = Store(done.store).table("station_clocks")
     expected = calibrate(done.archive, done.settings(beacons=beacons))["station_clocks"]
-    assert (expected["offset_ns"] - before["offset_ns"]).abs().max() > 1
+    # The slope of the delays shows most of the move, and that part is allowed for.
+    assert (expected["offset_ns"] - before["offset_ns"]).abs().max() > 0.5
     shutil.rmtree(done.archive)
     store = done.run(done.settings(beacons=beacons)).store
     pd.testing.assert_frame_equal(store.table("station_clocks"), expected)

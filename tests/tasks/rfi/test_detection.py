@@ -7,8 +7,7 @@ from steadyphase.simulation.event import simulate_event
 from steadyphase.simulation.scene import Scene
 from steadyphase.simulation.sources import Burst
 from steadyphase.tasks.errors import InputError
-from steadyphase.tasks.rfi.blocks import VoltageBlocks
-from steadyphase.tasks.rfi.detect import detect, find_rfi
+from steadyphase.tasks.rfi.detect import detect_in_voltages, find_rfi
 from steadyphase.tasks.rfi.lines import rfi_lines, rfi_tables
 from steadyphase.tasks.rfi.pairs import sums as pairs
 from steadyphase.tasks.rfi.settings import RfiSettings
@@ -93,13 +92,15 @@ def test_a_station_does_not_depend_on_the_others(method, monkeypatch):
     event = as_voltages(voltages_of(samples).assign_coords(station=("antenna", list("AAAABBBB"))))
     keep = np.array([299, 300])
     settings = RfiSettings(block_size=BLOCK, method=method)
-    source = VoltageBlocks(event, settings, keep)
-    together, alone = detect(source, settings, HealthSettings()), flag(own, method=method)
+    together, kept = detect_in_voltages(
+        event, settings, HealthSettings(), keep=lambda mhz: np.isin(mhz, mhz[keep])
+    )
+    alone = flag(own, method=method)
     for name in ("phase_variance", "threshold", "flag", "blocks", "reference", "status"):
         np.testing.assert_array_equal(together[name][0], alone[name][0])
     assert (together["fault"] == "").all()
     # The kept blocks are simultaneous in all stations.
-    np.testing.assert_allclose(source.kept, block_spectra(event, BLOCK)[:, :, keep], atol=1e-3)
+    np.testing.assert_allclose(kept, block_spectra(event, BLOCK)[:, :, keep], atol=1e-3)
 
 
 def test_spectra_give_the_same_as_voltages():

@@ -80,6 +80,6 @@ def test_too_many_pairs_are_refused_before_memory_runs_out():
 def test_transform_equals_its_equation(remove_offset):
     blocks = np.rint(np.random.default_rng(0).normal(7, 20, (3, 250)))
     centred = blocks - remove_offset * blocks.mean(axis=1, keepdims=True)
-    spectra, clipped = transform(blocks, "hann", 1, 40, remove_offset)
+    spectra, clipped, _ = transform(blocks, "hann", 1, 40, remove_offset)
     np.testing.assert_allclose(spectra, np.fft.rfft(centred * hann(250)), atol=1e-3)
     np.testing.assert_array_equal(clipped, (abs(blocks) >= 40).sum(axis=1))

@@ -78,7 +78,7 @@ def test_flagged_samples_of_rs106_are_lost_data(rfi, data):
 
 def test_short_and_lonely_recordings_are_results(data, capsys):
     statuses = list_rfi([data / "dal1", data / "dal2"])["events"]["status"]
-    assert statuses.tolist() == ["too_few_antennas", "too_few_antennas", "too_few_blocks"]
+    assert statuses.tolist() == ["too_few_antennas", "too_few_antennas", "ok"]
     assert main(["rfi", str(data / "dal1")]) == 0
     assert "too_few_antennas" in capsys.readouterr().out
 

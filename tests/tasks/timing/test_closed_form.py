@@ -10,7 +10,8 @@ from scenes import PERIOD_NS
 from steadyphase import Config, calibrate
 from steadyphase.tasks.geometry import earth_centred, geodetic, travel_time_ns
 from steadyphase.tasks.timing.circle import circular_median, wrap
-from steadyphase.tasks.timing.whole_periods import Prior, choose_periods
+from steadyphase.tasks.timing.whole_periods import Claim, Prior, choose_periods
+from steadyphase.tasks.timing.witnesses.sky.sources import sky_sources
 
 PERIODS = 1e3 / np.array([88.0, 88.6, 90.8, 94.8])
 EQUATOR_M = 6_378_137.0
@@ -35,24 +36,38 @@ def test_the_median_moves_with_its_delays_round_the_circle(shift):
     assert wrap(median - 0.3 - shift, PERIOD_NS) == pytest.approx(0, abs=1e-9)
 
 
+def chosen(offset_ns, error_ns, periods, *priors):
+    claim = Claim(wrap(offset_ns, periods), np.full(len(periods), error_ns**2), priors, 100)
+    return choose_periods([claim], periods, 0.01)[0]
+
+
 @given(st.floats(-95, 95))
 def test_four_beacons_give_the_whole_offset(offset_ns):
-    choice = choose_periods(wrap(offset_ns, PERIODS), np.full(4, 0.05), PERIODS, 0.1, 100)
+    choice = chosen(offset_ns, 0.02, PERIODS)
     assert choice.offset_ns == pytest.approx(offset_ns, abs=1e-9)
     assert choice.fits and choice.odds > 100
 
 
 def test_one_beacon_leaves_every_period_equally_likely():
-    choice = choose_periods(np.array([2.0]), np.array([0.05]), PERIODS[:1], 0.1, 100)
-    assert choice.odds == pytest.approx(1 / 18)
+    assert chosen(0.5, 0.05, PERIODS[:1]).odds == pytest.approx(1 / 18, rel=1e-3)
 
 
-def test_the_odds_of_a_pulse_are_those_of_its_gaussian():
+def test_the_odds_of_a_pulse_are_those_of_its_gaussian_unless_it_is_astray():
     pulse = Prior(2.0 + 3 * PERIOD_NS, 4.0)
-    choice = choose_periods(np.array([2.0]), np.array([1e-3]), PERIODS[:1], 1e-3, 100, pulse)
+    choice = chosen(2.0, 1e-3, PERIODS[:1], pulse)
     others = 2 * sum(np.exp(-((count * PERIOD_NS / 4) ** 2) / 2) for count in (1, 2))
     assert choice.offset_ns == pytest.approx(pulse.offset_ns)
-    assert choice.odds == pytest.approx(1 / others, rel=1e-3)
+    assert 0.95 / others < choice.odds < 1 / others
+
+
+def test_the_sun_stood_where_lopes_saw_it():
+    sun = sky_sources("2003-10-28T11:05:49Z", earth_centred(49.0995, 8.4375, 125))[0]
+    assert (sun.azimuth_deg, sun.elevation_deg) == pytest.approx((178.82, 27.83), abs=0.02)
+
+
+def test_cas_a_and_cyg_a_stand_at_their_declinations_over_the_pole():
+    sources = sky_sources("2000-01-01T12:00Z", earth_centred(90, 0, 0))
+    assert [s.elevation_deg for s in sources[2:]] == pytest.approx([58.815, 40.734], abs=0.02)
 
 
 @pytest.mark.parametrize(

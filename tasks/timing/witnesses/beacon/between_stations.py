@@ -20,6 +20,8 @@ class Link(NamedTuple):
     error: float
     lag_ns: float
     """By how much its modulation is late; 0 unless that is clear, as from a microsecond on."""
+    lag_error_ns: float
+    """Half of how far the lag may be from that. A steady tone allows any."""
 
 
 def link_beams(beams: np.ndarray, band: BeaconBand, channels: float) -> dict[int, Link]:
@@ -27,17 +29,25 @@ def link_beams(beams: np.ndarray, band: BeaconBand, channels: float) -> dict[int
     pivot = int(np.argmax((abs(beams) ** 2).sum(axis=1)))
     lags, aligned = {}, []
     for row, beam in enumerate(beams):
-        lag_ns = 0.0 if row == pivot else _lag_ns(beam, beams[pivot], band, channels)
+        lag_ns, error_ns = (
+            (0.0, np.inf) if row == pivot else _lag_ns(beam, beams[pivot], band, channels)
+        )
         # The phase stays that of the beacon's own frequency, wherever its power is centred.
         shifted = beam * np.exp(2j * np.pi * band.offset_mhz * lag_ns / 1e3)
         if alike(shifted, beams[pivot], channels):
-            lags[row] = lag_ns
+            lags[row] = lag_ns, error_ns
             aligned.append(shifted)
+    # Each error is that of a pair, and the pivot has a part in all of them.
+    least_ns = min(error_ns for _, error_ns in lags.values()) / np.sqrt(2) if lags else 0
+    lags = {
+        row: (lag, least_ns if row == pivot else np.sqrt(error**2 - least_ns**2))
+        for row, (lag, error) in lags.items()
+    }
     if len(aligned) < 2:
-        return {row: Link(0.0, 0.0, 0.0) for row in lags}
+        return {row: Link(0.0, 0.0, *lags[row]) for row in lags}
     everything = np.ones((len(aligned), band.blocks), bool)
     found = eigen.solve(np.array(aligned), band, everything[:, 0], everything)
-    return dict(zip(lags, map(Link, found.phase, found.error, lags.values()), strict=True))
+    return {row: Link(found.phase[i], found.error[i], *lags[row]) for i, row in enumerate(lags)}
 
 
 def alike(beam: np.ndarray, other: np.ndarray, channels: float) -> bool:
@@ -46,8 +56,10 @@ def alike(beam: np.ndarray, other: np.ndarray, channels: float) -> bool:
     return bool(share > min(0.5, _SAME_SIGNAL / channels))
 
 
-def _lag_ns(beam: np.ndarray, pivot: np.ndarray, band: BeaconBand, channels: float) -> float:
-    """The lag of the best match, if it is clearly better than none.
+def _lag_ns(
+    beam: np.ndarray, pivot: np.ndarray, band: BeaconBand, channels: float
+) -> tuple[float, float]:
+    """The lag of the best match, if it is clearly better than none, and its error.
 
     The correlation is divided by that of the envelopes. Otherwise the windows of the blocks, and
     the ends of the recordings, would pull the lag to where they line up.
@@ -62,7 +74,8 @@ def _lag_ns(beam: np.ndarray, pivot: np.ndarray, band: BeaconBand, channels: flo
     likeness = np.where(envelope > 0.3 * envelope.max(), correlation / envelope.clip(1e-30), 0)
     best = int(likeness.argmax())
     noise = 5 * np.sqrt(max(0.0, 1 - likeness[best] ** 2) / channels)
-    if likeness[best] - likeness[0] < _WORTH_A_LAG + noise:
-        return 0.0
     step_ns = 2e3 * band.blocks / band.channel_mhz / size
-    return ((best + size // 2) % size - size // 2) * step_ns
+    lags_ns = ((np.arange(size) + size // 2) % size - size // 2) * step_ns
+    allowed = likeness > likeness[best] - _WORTH_A_LAG - noise
+    lag_ns = 0.0 if allowed[0] else lags_ns[best]
+    return lag_ns, max(step_ns, abs(lags_ns[allowed] - lag_ns).max()) / 2

@@ -22,6 +22,8 @@ from .carrier import follow_carrier
 _SMOOTHING = 9  # fine channels; enough to steady W, and few enough to follow a tone
 _TRACY_WIDOM_UNITS = 5.0  # noise exceeds this less than once in a billion
 _FALSE_CONTRAST = 1e-6
+_MOST_PULL = 0.02  # radians, or 0.04 ns at 88 MHz
+_SPILT = 0.2  # the weight of power beside the beacon that has the beacon's own phases
 _NOISY_BEAM = 0.9  # the mean W; above it, a perfect copy of the signal would gain under 5 %
 
 
@@ -68,6 +70,27 @@ def undetected(fine: np.ndarray, band: BeaconBand, channels: float) -> Why | Non
     if values[-1] < needed * beam[quiet].mean():
         return Why.NO_BRIGHTER
     return None
+
+
+def is_pulled(fine: np.ndarray, band: BeaconBand, channels: float) -> bool:
+    """Whether a source that fills the channels beside the beacon is bright enough to move its
+    phase.
+
+    It turns the phases by at most its share of the coherent power, in radians. A little of what is
+    beside the beacon may be the beacon's own, which spills over with the same phases.
+    """
+    own = fine[:, band.inside]
+    powers, vectors = np.linalg.eigh(own @ own.conj().T / own.shape[1])
+
+    def pull(side: np.ndarray) -> float:
+        turned = vectors.conj().T @ fine[:, side]
+        covariance = turned @ turned.conj().T / side.sum()
+        others = np.linalg.eigvalsh(covariance[:-1, :-1])
+        independent = channels * side.sum() / band.inside.sum()
+        noise = np.median(others) * (1.2 + np.sqrt(len(fine) / independent)) ** 2
+        return max(others[-1] - noise, _SPILT * (covariance[-1, -1].real - noise)) / powers[-1]
+
+    return min(map(pull, band.guards), default=np.inf) > _MOST_PULL
 
 
 def solve(fine: np.ndarray, band: BeaconBand, use: np.ndarray, good: np.ndarray) -> Solution:

@@ -6,7 +6,8 @@ has the variables of `evidence`, and:
     model_ns    the geometry and known calibration that were taken out
     placed      whether both positions were known, so that the model holds the geometry
     jitter_ns   the wander of an unstable dipole
-    lag_ns      how late the station's modulation is, where that is a microsecond or more
+    lag_ns      how late the station's modulation is, where that is a microsecond or more, and its
+                `lag_error_ns`
     silence     the `Reason` why the dipole's station and polarization have no phases, or None
 """
 
@@ -24,9 +25,10 @@ from ...evidence import DIMS
 from ...outcomes import Reason, Why
 from ...settings import Beacon, TimingSettings
 from . import eigen
-from .band import BeaconBand, beacon_band
+from .band import BeaconBand
 from .between_stations import alike, link_beams
 from .single_channel import single_channel_phases
+from .spectra import beacon_spectra
 
 Group = tuple[str, str]
 """A station and a polarization."""
@@ -36,17 +38,12 @@ _MAX_PHASE_ERROR = 0.5  # radians; beyond it an error bar no longer describes a 
 _MIN_BLOCKS = 4
 _UNSTABLE_SIGMAS = 5.0
 _TELLING_SNR = 20.0  # from here on, a beacon would show any wander that matters
-_NUMBERS = [
-    "delay_ns",
-    "error_ns",
-    "link_error_ns",
-    "across_ns",
-    "snr",
-    "model_ns",
-    "jitter_ns",
-    "lag_ns",
-]
-_TYPES = dict.fromkeys(_NUMBERS, np.nan) | {"placed": False, "steady": False, "silence": None}
+_NUMBERS = "delay_ns error_ns link_error_ns across_ns snr model_ns jitter_ns lag_ns lag_error_ns"
+_TYPES = dict.fromkeys(_NUMBERS.split(), np.nan) | {
+    "placed": False,
+    "steady": False,
+    "silence": None,
+}
 
 
 @dataclass(frozen=True)
@@ -80,37 +77,30 @@ def beacon_phases(
 ) -> xr.Dataset:
     """Measure every beacon in the `spectra` of an event that has its known calibration."""
     rows_of = {(station, pol): rows for station, pol, rows in groups(measured)}
-    statuses = dict(zip(measured["group"].values, measured["status"].values, strict=True))
-    bursting = {group for group in rows_of if statuses["/".join(group)] == "broadband"}
-    channels, blocks = measured["channel"].values, measured.sizes["block"]
-    bands = [beacon_band(beacon, channels, blocks) for beacon in beacons]
-    # In one go, because a stored chunk holds all frequencies.
-    stored = measured["frequency"].values
-    wanted = np.concatenate([[], *(band.frequency_mhz for band in bands if band)])
-    read = np.flatnonzero(np.isin(stored, wanted))
-    spectra = measured["spectra"].variable[..., read].values
+    is_outshone = "sky" in measured or "broadband" in measured["status"].values
+    bands = beacon_spectra(measured, beacons)
     window = taper(measured.attrs["window"], measured.attrs["block_size"]).astype(float)
     independent = np.mean(window**2) ** 2 / np.mean(window**4)
 
     shape = measured.sizes["antenna"], len(beacons)
     out = {name: np.full(shape, blank) for name, blank in _TYPES.items()}
-    for index, (beacon, band) in enumerate(zip(beacons, bands, strict=True)):
+    for index, beacon in enumerate(beacons):
         column = {name: values[:, index] for name, values in out.items()}
         model_ns, column["placed"][:] = _model(measured, rows_of, beacon, settings)
         column["model_ns"][:] = model_ns
-        if band is None:
+        if index not in bands:
             column["silence"].fill(Reason(Why.OUTSIDE_BAND))
             continue
-        own = spectra[..., np.searchsorted(stored[read], band.frequency_mhz)]
         fault = measured["fault"].values
-        part = _Channels(band, own, model_ns - np.median(model_ns), fault, independent)
-        beams = {}
-        for group, rows in rows_of.items():
-            found = Reason(Why.BURST) if group in bursting else _within(part, rows, settings)
-            if isinstance(found, Reason):
-                column["silence"][rows] = found
-            else:
-                beams[group] = found
+        part = _Channels(*bands[index], model_ns - np.median(model_ns), fault, independent)
+        found = {
+            group: _within(part, rows, settings, is_outshone) for group, rows in rows_of.items()
+        }
+        if (pulled := Reason(Why.BURST)) in found.values():
+            found = dict.fromkeys(found, pulled)
+        beams = {group: own for group, own in found.items() if isinstance(own, _Beam)}
+        for group in found.keys() - beams.keys():
+            column["silence"][rows_of[group]] = found[group]
         for beam in _tied_together(beams, part, settings):
             for name, values in beam.columns.items():
                 column[name][beam.rows] = values
@@ -143,7 +133,9 @@ def _model(
     return np.nan_to_num(travel_ns) + known_delay_ns(measured), placed
 
 
-def _within(part: _Channels, rows: np.ndarray, settings: TimingSettings) -> _Beam | Reason:
+def _within(
+    part: _Channels, rows: np.ndarray, settings: TimingSettings, is_outshone: bool
+) -> _Beam | Reason:
     """Each dipole of one station and polarization against the beam of the others."""
     band, spectra, fault = part.band, part.spectra[rows], part.fault[rows]
     good = np.isfinite(spectra[:, :, 0])
@@ -160,6 +152,8 @@ def _within(part: _Channels, rows: np.ndarray, settings: TimingSettings) -> _Bea
     fine = band.join(spectra / np.sqrt(noise, dtype=np.float32)[:, None, None])
     fine *= band.advance(part.model_ns[rows] - station_ns)
     channels = blocks[use].min() * 2 * band.half_width_mhz / band.channel_mhz * part.independent
+    if is_outshone and eigen.is_pulled(fine[use], band, channels):
+        return Reason(Why.BURST)
     if why := eigen.undetected(fine[use], band, channels):
         return Reason(why)
 
@@ -204,6 +198,7 @@ def _tied_together(
                 delay_ns=own[row].columns["delay_ns"] - link.phase * part.ns_per_radian,
                 link_error_ns=link.error * part.ns_per_radian,
                 lag_ns=link.lag_ns,
+                lag_error_ns=link.lag_error_ns,
             )
             for row, link in links.items()
         ]

@@ -1,0 +1,1 @@
+"""A source that outshines the band as a witness: the Sun, Jupiter, Cas A or Cyg A."""
