@@ -28,7 +28,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from ..flows.campaign.status import campaign_status
+    from ..flows.campaign.plan import Selection
+    from ..flows.campaign.status import plan_only, states_of
+    from ..flows.campaign.telling.briefing import EMPTY_ARCHIVE, is_empty
     from ..flows.campaign.telling.messages import alert_lines
     from ..storage.store.folder import Store
     from .output import print_json, print_table, say
@@ -41,14 +43,9 @@ def run(arguments: Namespace) -> int:
     if verdict and not arguments.json:
         say("\n".join([*verdict, *_undelivered(store)]).replace("|", "/"))  # Nagios cuts at a bar
         return status
-    states = campaign_status(
-        store,
-        arguments.archive,
-        arguments.config,
-        stations=arguments.stations,
-        passed_over=True,
-        **days,
-    )
+    selection = Selection(stations=tuple(arguments.stations), **days)
+    plan = plan_only(store, arguments.archive, arguments.config, selection)
+    states = states_of(plan, passed_over=True)
     if arguments.json:
         events, files = _apart(states)
         print_json({"status": events, "passed_over": files, "alerts": alerts})
@@ -56,6 +53,8 @@ def run(arguments: Namespace) -> int:
     show(states)
     results = store.table("events", columns=["status"], **days).value_counts()
     print_table("results", results.reset_index(name="events"))
+    if is_empty(plan):
+        say(EMPTY_ARCHIVE)
     ongoing = alerts[alerts["ongoing"]]
     say(f"Alerts: {len(ongoing)} ongoing, {len(alerts) - len(ongoing)} ended.")
     for line in (*alert_lines(ongoing, advice=True), *_undelivered(store)):

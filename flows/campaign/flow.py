@@ -29,7 +29,7 @@ from .process import Outcome, process_events, record_refused, records_after
 from .reduce import reduce_store, watch_archive
 from .status import check_plan
 from .telling.briefing import describe_plan, is_empty, remember_run, without_files
-from .telling.messages import MOST_LINES, alert_line
+from .telling.messages import MOST_LINES, alert_line, as_markdown
 from .telling.prefect_events import emit, warn
 
 _BATCH_EVENTS, _MOST_ROWS = 1000, 200
@@ -109,7 +109,7 @@ def announce(
     alerts = store.table("alerts")
     newest = alerts.sort_values("time", ascending=False, kind="stable").head(_MOST_ROWS)
     about = f"The latest {len(newest)} of {len(alerts)} alerts in {store.path}"
-    artifacts.create_table_artifact(_rows(newest), key="alerts", description=about)
+    artifacts.create_table_artifact(_rows(as_markdown(newest)), key="alerts", description=about)
     failures = [f"    {' '.join(reason.split())}" for reason in summary.failed.values()]
     text = "\n".join([str(summary), "", *failures[:_MOST_ROWS]])
     artifacts.create_markdown_artifact(text, "summary", f"What the run did to {store.path}")

@@ -33,8 +33,6 @@ def campaign_status(
     gone. With no archive given, it and the configuration are those of the store's last run.
     `passed_over` adds a row of that state for each file that is no recording.
     """
-    if archive is None:
-        config = config or last_config(Store(store))
     selection = Selection(since, until, tuple(stations), force)
     return states_of(plan_only(store, archive, config, selection), passed_over)
 
@@ -45,11 +43,13 @@ def plan_only(
     config: Settings,
     selection: Selection | None = None,
 ) -> Plan:
-    """The plan that a run would make. It takes no server and no cluster, and writes nothing."""
-    path, settings = local_path(store), load_config(config)
+    """The plan of a run, with no archive that of the last run. Nothing is written."""
+    path = local_path(store)
     parts: Sequence[Address] = as_files(archive or [])
     if archive is None:
         parts = (read_note(Store(store), "last_run") or {}).get("archive", [])
+        config = config or last_config(Store(store))
+    settings = load_config(config)
     return make_plan(take_inventory(parts, path, settings), settings, selection or Selection())
 
 

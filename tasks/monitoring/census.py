@@ -45,8 +45,8 @@ def fault_counts(summary: pd.DataFrame, faults: pd.DataFrame) -> dict[str, Any]:
     rows = [(station, "", "", events, "", np.nan) for station, events in stations.items()]
     if len(faults):
         seen = faults.groupby(["station", "dipole", "fault"])
-        latest = seen.agg(n=("event", "size"), detail=("detail", "last"), value=("value", "last"))
-        rows += [(*key, *values) for key, *values in latest.itertuples()]
+        columns = seen.size().items(), seen["detail"].last(), seen["value"].last()
+        rows += [(*key, events, *latest) for (key, events), *latest in zip(*columns, strict=True)]
     names = "station", "dipole", "fault", "events", "detail", "value"
     return dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True)) if rows else {}
 

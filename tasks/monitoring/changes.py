@@ -74,8 +74,13 @@ def find_steps(series: Series, least_ns: float) -> list[Change]:
         size = float(after - before)
         eve = series.last[first - 1] - trend[first - 1] - (before + after) / 2
         began_before = first - 1 > low and eve * size > 4 * series.event_error**2
-        if abs(size) >= least_ns:
-            steps.append(Change(first - int(began_before), last, size))
+        if abs(size) < least_ns:
+            continue
+        # A step is told on its own day, whose mean may still be mostly of events from before it.
+        latest = float(series.last[-1] - trend[-1] - before)
+        if first == len(level) - 1 and (latest - size) * np.sign(size) > 4 * series.event_error:
+            size = latest
+        steps.append(Change(first - int(began_before), last, size))
     return steps
 
 

@@ -18,6 +18,8 @@ from ....storage.typed.toml import validate
 from ....tasks.errors import SteadyphaseError
 from ..plan import Plan, Verdict
 
+EMPTY_ARCHIVE = "The archive holds no recordings, though the store has events. Is it mounted?"
+
 # After a run that was stopped, or of a few days only, some events have older settings.
 _MOST_REMEMBERED = 10
 
@@ -52,7 +54,7 @@ def describe_plan(store: Store | None, plan: Plan, source: object) -> list[str]:
     lines.append(f"This run uses {now}.{last}")
     lines += [f"{_events(number)}: {why}." for why, number in _causes(plan, runs).items()]
     if is_empty(plan):
-        lines.append("The archive holds no recordings, though the store has events. Is it mounted?")
+        lines.append(EMPTY_ARCHIVE)
     elif gone := without_files(plan):
         lines.append(
             f"{_events(gone)}: the raw files are not in the archive; the results are kept."
@@ -188,7 +190,8 @@ def _noted_runs(store: Store) -> list[dict[str, Any]]:
 
 def _earlier_runs(store: Store) -> Iterator[_Run]:
     for run in _noted_runs(store):
-        yield _Run(**run | {"config": validate(Config, run["config"], str(store.path))})
+        config = validate(Config, run["config"], str(store.path))
+        yield _Run(run["file"], config, run.get("solve", ""), run.get("known"))
 
 
 def _origin(file: str, config: Config) -> str:

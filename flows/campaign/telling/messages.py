@@ -10,6 +10,7 @@ from ....tasks.monitoring.alerts.advice import SEVERITIES
 from .notify import Message
 
 MOST_LINES = 50
+_MARKUP = r"([\\<\[*`])"
 
 
 def alert_line(alert: Any) -> str:
@@ -35,6 +36,13 @@ def summary_message(alerts: pd.DataFrame, store: Path, first_pass: bool) -> Mess
     severity = min(alerts.loc[alerts["ongoing"], "severity"], key=SEVERITIES.index, default="info")
     body = [*alert_lines(alerts, advice=True), f"Store: {printable(store)}"]
     return Message(f"steadyphase: {tally(alerts, first_pass)}", "\n".join(body), severity)
+
+
+def as_markdown(alerts: pd.DataFrame) -> pd.DataFrame:
+    """For a table on Prefect's pages, whose cells are read as Markdown."""
+    named = {name: alerts[name].str for name in ("station", "dipole", "detail")}
+    escaped = {name: own.replace(_MARKUP, r"\\\1", regex=True) for name, own in named.items()}
+    return alerts.assign(**escaped)
 
 
 def tally(alerts: pd.DataFrame, first_pass: bool) -> str:

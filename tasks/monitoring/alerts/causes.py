@@ -8,11 +8,12 @@ from statistics import median
 import pandas as pd
 
 from .advice import NEWS_DAYS
-from .rows import PHASE_FAULTS, Alert, family
+from .rows import PHASE_FAULTS, RESPITE_DAYS, Alert, family
 
 _MANY = 4  # dipoles or lines; so many do not change on one day by chance
 _MOST_NAMED = 8
 _SAME_NS, _SAME_SHARE = 0.15, 0.2  # two steps are of one size if they differ by less than either
+_LEAST_HOP_NS = 2.5  # half a sample at 200 MHz
 _MOVING_FAULTS = {*PHASE_FAULTS, "swapped_polarizations"}
 _LEVEL_FAULTS = {"dead", "weak"}
 _SHARED_ADVICE = "Check what these dipoles share, such as a receiver board, and calibrate again."
@@ -62,16 +63,20 @@ def _without_symptoms(own: list[Alert], days: pd.Index) -> list[Alert]:
         else:
             faults.append(dict(found))
 
-    def explains(fault: Alert, found: Alert) -> bool:
-        first, last, at = days.searchsorted([fault["time"], fault["until"], found["time"]])
-        if found["kind"] == "step":
-            return fault["fault"] in _MOVING_FAULTS and (
-                abs(at - first) <= 1 or at - last in (0, 1)
-            )
-        return found["kind"] == "unstable" and _covers(fault, found)
-
     rest = (found for found in own if found["kind"] != "fault")
-    return faults + [found for found in rest if not any(explains(f, found) for f in faults)]
+    return faults + [found for found in rest if not any(_explains(f, found, days) for f in faults)]
+
+
+def _explains(fault: Alert, found: Alert, days: pd.Index) -> bool:
+    if found["kind"] != "step":
+        return found["kind"] == "unstable" and _covers(fault, found)
+    if fault["fault"] not in _MOVING_FAULTS:
+        return False
+    first, last, at = days.searchsorted([fault["time"], fault["until"], found["time"]])
+    # Noise can hide a fault for days, and a reversed dipole hops by whole periods while it lasts.
+    large = abs(found["size_ns"]) >= _LEAST_HOP_NS or fault["fault"] not in PHASE_FAULTS
+    near = first - RESPITE_DAYS <= at <= last + RESPITE_DAYS
+    return abs(at - first) <= 1 or at - last in (0, 1) or (large and near)
 
 
 def _with_steps_undone(own: list[Alert]) -> list[Alert]:
@@ -106,7 +111,7 @@ def _of_dipoles(own: list[Alert], dipoles: int) -> Alert:
     names = sorted(found["dipole"] for found in own)
     who = f"all {dipoles} dipoles" if len(own) >= dipoles else f"{len(own)} dipoles"
     who += f" ({_some(names)})" if len(own) < dipoles else ""
-    merged = typical | _span(own) | {"dipole": None, "dipoles": names}
+    merged: Alert = typical | _span(own) | {"dipole": None, "dipoles": names}
     merged["detail"] = f"{typical['detail']}, in {who}"
     if 0 < (left := sum(bool(found.get("ongoing")) for found in own)) < len(own):
         merged["detail"] += f", of which {len(own) - left} recovered"

@@ -9,7 +9,6 @@ import pandas as pd
 from .rows import PHASE_FAULTS
 
 _NAMING = ["kind", "station", "dipole", "fault", "frequency_mhz", "time"]
-REMEMBERED = ["id", "first_seen", *_NAMING, "until", "size_ns"]
 
 # By how many observed days later data can move an alert. Other kinds must overlap.
 _SLACK_DAYS = {"step": 3, "drift": 15, "new_transmitter": 3}

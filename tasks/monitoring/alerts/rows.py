@@ -10,7 +10,7 @@ Alert = dict[str, Any]
 PHASE_FAULTS = ["sample_slip", "reversed_polarity", "slip_or_reversal"]
 """Noise decides which of these a dipole is called on a given day."""
 
-_RESPITE_DAYS = 3  # observed days without it, after which a condition has ended
+RESPITE_DAYS = 3  # observed days without it, after which a condition has ended
 
 
 def alert(
@@ -24,7 +24,7 @@ def family(fault: str | None) -> str | None:
     return PHASE_FAULTS[0] if fault in PHASE_FAULTS else fault
 
 
-def runs(position: np.ndarray, respite: int = _RESPITE_DAYS) -> list[np.ndarray]:
+def runs(position: np.ndarray, respite: int = RESPITE_DAYS) -> list[np.ndarray]:
     """The indices of rising positions, split where more than `respite` are skipped."""
     breaks = np.flatnonzero(np.diff(position) > respite + 1) + 1
     return np.split(np.arange(len(position)), breaks) if len(position) else []

@@ -23,6 +23,7 @@ from steadyphase.flows.campaign.announce import announce_alerts
 from steadyphase.flows.campaign.reduce import watch_archive
 from steadyphase.flows.campaign.status import plan_only
 from steadyphase.flows.campaign.telling.briefing import describe_plan, remember_run
+from steadyphase.flows.campaign.telling.messages import as_markdown
 from steadyphase.flows.runtime.prefect_setup import get_client
 from steadyphase.simulation import (
     SMILDE,
@@ -154,6 +155,8 @@ def test_names_from_files_stay_text(inboxes, tmp_path, capsys):
     printed = capsys.readouterr().out + (checked := check(tmp_path, capsys)[1])
     assert printed.count("<b>CS</b>\\r\\nBcc:") == 4 and "\x1b" not in printed
     assert "|" not in checked  # after which Nagios reads figures
+    cell = as_markdown(Store(tmp_path).table("alerts"))["station"][0]
+    assert cell.startswith(r"\<b>CS\</b>") and r"\[a](b)" in cell
     assert len(inboxes.box.messages) == len(inboxes.hook.messages) == 2
     for mail, post in zip(inboxes.box.messages, inboxes.hook.messages, strict=True):
         page = mail.get_body(["html"]).get_content()
@@ -207,6 +210,7 @@ def test_an_archive_that_is_suddenly_empty_is_no_data_until_it_is_back(done, pre
     printed = capsys.readouterr().err
     assert "Is it mounted?" in printed and "New alert: critical no_data since" in printed
     assert check(done.store, capsys)[0] == 1
+    assert main(["status", str(done.store)]) == 0 and "Is it mounted?" in capsys.readouterr().out
 
     away.rename(done.archive)
     summary = run_campaign(done.archive, done.store, config)

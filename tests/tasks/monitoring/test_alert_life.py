@@ -103,7 +103,8 @@ def fault(first, last, name, dipole="a"):
 
 def test_the_steps_into_and_out_of_a_slip_are_the_slip():
     unstable = alert("unstable", "a", DAYS[12], DAYS[13], 1.0, "")
-    own = [step(5, 5.0, "a"), fault(5, 20, "sample_slip"), step(21, -5.0, "a"), unstable]
+    own = [step(5, 5.0, "a"), fault(5, 20, "sample_slip"), step(22, -5.0, "a"), unstable]
+    own += [step(9, 11.4, "a")]
     others = [step(15, 0.5, "a"), step(5, 1.0, "b")]
     assert within_station(own + others, DAYS[:30], 16) == [others[0], own[1], others[1]]
 

@@ -43,6 +43,12 @@ def test_an_excursion_of_one_day_is_two_steps():
     assert [(step.first, round(step.size_ns)) for step in steps] == [(30, 1), (31, -1)]
 
 
+def test_a_step_in_the_latest_of_a_days_events_has_its_whole_size():
+    series = noisy(np.zeros(30), np.random.default_rng(0))
+    series.mean[-1], series.last[-1] = 3 / 4, 3.0
+    assert [(step.first, round(step.size_ns)) for step in find_steps(series, 0.18)] == [(29, 3)]
+
+
 def test_a_wandering_clock_is_one_drift_in_which_a_real_step_still_shows():
     rng = np.random.default_rng(0)
     level = np.cumsum(rng.normal(0.05, 0.15, 400)) + 4.0 * (np.arange(400) >= 250)
