@@ -12,7 +12,8 @@ import pandas as pd
 from ...tasks.timing.circle import wrap
 from .totals import common_clocks, disagree
 
-USABLE = ("ok", "bridged", "trusted")
+USABLE = ("ok", "bridged", "trusted", "rough")
+ROUGH_NS = 1.0  # an error of 0.4 rad at 60 MHz, as a clock from the Sun may have
 LONGEST_BRIDGE_DAYS = 7
 
 _EARS = {"HBA_ZERO": ["HBA0"], "HBA_ONE": ["HBA1"], "HBA_DUAL": ["HBA0", "HBA1"]}
@@ -43,7 +44,7 @@ def by_antenna(clocks: pd.DataFrame) -> pd.DataFrame:
 def each_event(rows: pd.DataFrame, reference: str, trust_unresolved: bool) -> Grid:
     """A time for each event in the rows of `by_antenna`."""
     own = rows[rows["reference"] == reference].drop_duplicates(["time", "ant"])
-    cells = own.assign(status=_statuses(own)).set_index(["time", "ant"])
+    cells = _marking_rough(own.assign(status=_statuses(own))).set_index(["time", "ant"])
     grid = _spread(cells, pd.DatetimeIndex(rows["time"].unique()).sort_values(), rows["time"])
     return grid.trusting() if trust_unresolved else grid
 
@@ -60,13 +61,18 @@ def each_day(rows: pd.DataFrame, reference: str, trust_unresolved: bool) -> Grid
     cells["status"] = cells["status"].fillna(last["status"])
     cells["offset_ns"] = cells["offset_ns"].mask(cells["status"] == "unstable_clock")
     error_ns, known_ns = (c.unstack().reindex(days) for c in (cells["error_ns"], last["known_ns"]))
-    grid = _bridged(_spread(cells, days, rows["day"]), error_ns, known_ns, rows)
+    grid = _bridged(_spread(_marking_rough(cells), days, rows["day"]), error_ns, known_ns, rows)
     return _bridged(grid.trusting(), error_ns, known_ns, rows) if trust_unresolved else grid
 
 
 def _statuses(rows: pd.DataFrame) -> pd.Series:
     status = rows["resolved"].map({True: "ok", False: "unresolved"})
     return status.mask(rows["offset_ns"].isna(), "no_clock").mask(rows["misfit"], "misfit")
+
+
+def _marking_rough(cells: pd.DataFrame) -> pd.DataFrame:
+    is_rough = (cells["status"] == "ok") & (cells["error_ns"] > ROUGH_NS)
+    return cells.assign(status=cells["status"].mask(is_rough, "rough"))
 
 
 def _spread(cells: pd.DataFrame, times: pd.DatetimeIndex, of_events: pd.Series) -> Grid:
@@ -96,7 +102,7 @@ def _bridged(
     agree = ~disagree(across(offset_ns), errors_ns) & across(offset_ns).notna()
     # A clock that wanders comes back to the same value now and then, by chance.
     is_steady = 2 * (agree & measured).sum() >= measured.sum() - 1
-    open_days = ~grid.status.isin([*USABLE, "unstable_clock"])
+    open_days = ~measured & ~grid.status.isin(["bridged", "unstable_clock"])
     bridge = open_days & agree & is_steady & (across(day) <= LONGEST_BRIDGE_DAYS + 1)
     bridge &= ~disagree(across(known_ns), 0.0)
 

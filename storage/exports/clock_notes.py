@@ -7,7 +7,7 @@ from itertools import groupby
 import pandas as pd
 
 from ..notes import listed
-from .clock_grid import Grid
+from .clock_grid import ROUGH_NS, Grid
 
 _GAPS = {
     "no_event": "no event has a clock offset",
@@ -20,6 +20,7 @@ _GAPS = {
 _FILLED = {
     "bridged": "filled from the days on both sides, which agree",
     "trusted": "known only modulo a period, and trusted",
+    "rough": f"given, but with an error of over {ROUGH_NS:g} ns",
 }
 
 

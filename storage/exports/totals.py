@@ -17,7 +17,7 @@ from ...tasks.tables import Tables
 from ...tasks.timing.circle import wrap
 from .selection import of_events
 
-# Events further than this, plus three errors, from their median do not share a value. The paper's
+# Events further than this, plus three errors, from their mean do not share a value. The paper's
 # antennas stayed within 0.5 ns for years, and a slip is 5 ns.
 _AGREE_NS = 1.0
 _LEAST_ERROR_NS = 1e-3  # the reference station has none
@@ -116,12 +116,13 @@ def _common(late_ns: pd.Series, rows: pd.DataFrame, groups: list[pd.Series]) -> 
     total_ns = rows.get("total_error_ns", rows["error_ns"]).fillna(rows["error_ns"])
     weight = total_ns.fillna(_AGREE_NS).clip(lower=_LEAST_ERROR_NS) ** -2
     weight = weight.where(late_ns.notna())
-    mean_ns = (weight * late_ns).groupby(groups).sum(min_count=1) / weight.groupby(groups).sum()
-    each = late_ns.groupby(groups)
-    unstable = disagree(late_ns - each.transform("median"), rows["error_ns"]).groupby(groups).any()
+    mean_ns = (weight * late_ns).groupby(groups).transform("sum")
+    mean_ns /= weight.groupby(groups).transform("sum")
+    unstable = disagree(late_ns - mean_ns, rows["error_ns"]).groupby(groups).any()
+    median_ns = late_ns.groupby(groups).median()
     return pd.DataFrame(
         {
-            "delay_ns": mean_ns.mask(unstable, each.median()),
+            "delay_ns": mean_ns.groupby(groups).first().mask(unstable, median_ns),
             "error_ns": rows["error_ns"].groupby(groups).min().fillna(0),
             "unstable": unstable,
         }

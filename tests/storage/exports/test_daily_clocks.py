@@ -34,10 +34,7 @@ def with_cs004(day):
 
 
 def table(events):
-    rows = [row for own in events for row in own]
-    total_ns = [row.get("total_error_ns", np.nan) for row in rows]
-    rows = [{name: row[name] for name in row.keys() - {"total_error_ns"}} for row in rows]
-    return make_table("station_clocks", rows).assign(total_error_ns=total_ns)
+    return make_table("station_clocks", [row for own in events for row in own])
 
 
 def exported(tmp_path, events, trust=False):
@@ -50,7 +47,16 @@ def exported(tmp_path, events, trust=False):
 
 
 OPEN = {"resolved": False, "odds": 1.0}
+SKY = {"error_ns": 3.0, "period_ns": None, "odds": None}
 CASES = {
+    "a rough event beside a precise one": (
+        [event(0, 2.0), event(0.5, 6.0, **SKY)],
+        [(2 / 0.1**2 + 6 / 3**2) / (1 / 0.1**2 + 1 / 3**2)],
+    ),
+    "a rough day between steady ones": (
+        [event(0, 2.0), event(1, 6.0, **SKY), event(2, 2.0)],
+        [2, 2, 2],
+    ),
     "one event of the day lacks it": ([event(0, 2.0), event(0.5, None)], [2]),
     "a whole day lacks it": ([event(0, 2.0), event(1, None), event(2, 2.4)], [2, 2.2, 2.4]),
     "a week without events": ([event(0, 2.0), event(8, 2.0)], [2] * 9),
@@ -114,6 +120,12 @@ def test_trust_gives_way_to_resolved_days_on_both_sides(tmp_path):
     values, said = exported(tmp_path, events, trust=True)
     assert values == pytest.approx([13, 13, 13, aliased])
     assert "and trusted: CS003LBA (2014-05-04)" in said
+
+
+def test_a_rough_day_is_named_and_bridges_nothing(tmp_path):
+    values, said = exported(tmp_path, [event(0, 2.0), event(2, 6.0, **SKY)])
+    np.testing.assert_allclose(values, [2, GAP, 6])
+    assert "an error of over 1 ns: CS003LBA (2014-05-03)" in said
 
 
 def test_two_editions_of_the_known_offsets_are_both_named(tmp_path):
