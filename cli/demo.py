@@ -61,11 +61,14 @@ def _compare(store: "Store", truth_file: Path) -> None:
     clocks = clocks[clocks["station"] != clocks["reference"]].rename(
         columns={"offset_ns": "found_ns"}
     )
-    columns = ["event", "station", "true_ns", "found_ns", "error_ns", "resolved"]
+    columns = ["event", "station", "true_ns", "found_ns", "total_error_ns", "resolved"]
     print_table("Station clocks against CS002", clocks.sort_values(["station", "event"]), columns)
     delays = store.table("antenna_delays").merge(truth[["event", "dipole", "expected_ns"]])
     miss_ns = ((delays["delay_ns"] - delays["expected_ns"]) ** 2).mean() ** 0.5
-    say(f"{len(delays)} antenna delays are within {miss_ns:.3f} ns rms of the truth.\n")
+    say(
+        f"{len(delays)} antenna delays are within {miss_ns:.3f} ns rms of the truth, echoes "
+        f"included.\n"
+    )
 
     check = store.table("cross_check")
     columns = ["station", "drone_ns", "beacon_ns", "difference_ns", "error_ns", "agrees"]

@@ -58,6 +58,6 @@ def failed_event(event: EventFiles, error: BaseException) -> pd.DataFrame:
     is_ours = isinstance(error, SteadyphaseError)
     reason = str(error) if is_ours else f"{type(error).__name__}: {error}"
     if event.paths and not any(printable(path.name) in reason for path in event.paths):
-        reason = f"{listed(printable(path.name) for path in event.paths)}: {reason}"
+        reason = f"{listed(path.label for path in event.paths)}: {reason}"
     row = {"event": event.id, "time": pd.Timestamp(event.start_ns), "reason": reason}
     return make_table("events", [row], status="failed")

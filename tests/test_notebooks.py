@@ -92,12 +92,6 @@ def test_calibrating_a_real_recording_finds_no_beacon(run, data):
     assert "Nothing to apply" in text
 
 
-def test_calibrating_the_files_of_another_program(run, data):
-    text, _ = run("2-calibrate-an-event", EVENT=data / "known-delays")
-    assert "CS026" in text
-    assert number("Left at most: #", text) < 0.05
-
-
 def test_the_campaign(run):
     text, figures = run("3-run-a-campaign")
     assert re.search(r"http://127\.0\.0\.1:\d+/status", text)
@@ -119,3 +113,10 @@ def test_the_figures_of_the_paper(run):
     assert number("Median phase variance: #", text) == pytest.approx(0.879, abs=0.005)
     assert 0.02 < number("Median daily deviation: #", text) < 0.15
     assert figures == 8  # the third has two panels
+
+
+def test_the_real_recording_and_its_jumps(run, data):
+    text, figures = run("6-time-a-real-recording", DATA=data)
+    assert len(re.findall(r"sample_slip +off by \+2[45]", text)) == 8
+    assert number("28 antennas agree to #", text) < 0.5
+    assert figures == 2

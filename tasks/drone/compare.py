@@ -41,7 +41,13 @@ def _pairs(delays: pd.DataFrame, beacon: pd.DataFrame, clocks: pd.DataFrame) -> 
     """
     keys = [*_GROUP, "dipole", "antenna_set"]
     columns = [*keys, "delay_ns", "error_ns", "calibration_delay_ns"]
-    pairs = beacon[["event", *columns]].merge(delays[columns], on=keys, suffixes=("", "_drone"))
+    # Echoes and the mast's place are the same in every event, so no mean makes them smaller.
+    shared_ns = np.sqrt((beacon["total_error_ns"] ** 2 - beacon["error_ns"] ** 2).clip(lower=0))
+    pairs = (
+        beacon[["event", *columns]]
+        .assign(shared_ns=shared_ns.fillna(0))
+        .merge(delays[columns], on=keys, suffixes=("", "_drone"))
+    )
     periods = clocks[["event", "station", "period_ns"]].drop_duplicates(["event", "station"])
     pairs = pairs.merge(periods, "left", ["event", "station"])
     by_group = ["event", *_GROUP]
@@ -71,7 +77,9 @@ def _dipole_rows(pairs: pd.DataFrame) -> pd.DataFrame:
         "drone_ns": dipoles["delay_ns_drone"].first(),
         "drone_error_ns": dipoles["error_ns_drone"].first(),
         "beacon_ns": dipoles["term"].sum() / total,
-        "beacon_error_ns": np.maximum(total**-0.5, from_scatter),
+        "beacon_error_ns": np.hypot(
+            np.maximum(total**-0.5, from_scatter), dipoles["shared_ns"].median()
+        ),
         "periods": dipoles["periods"].median().round(),
         "beacon_events": count,
     }
@@ -85,6 +93,7 @@ def _clock_rows(drone: pd.DataFrame, beacon: pd.DataFrame, pairs: pd.DataFrame) 
     beacon = beacon.assign(
         raw_ns=beacon["offset_ns"] - beacon["zero_ns"] - beacon["known_offset_ns"].fillna(0),
         resolved=beacon["resolved"].fillna(False),
+        error_ns=beacon["total_error_ns"].fillna(beacon["error_ns"]),
     )
     reference = drone["reference"].iloc[0]
     is_reference = beacon["station"] == reference

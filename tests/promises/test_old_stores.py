@@ -10,6 +10,7 @@ import pytest
 from campaigns import run_plain
 
 from steadyphase import Store, campaign_status, export_h5parm, write_report
+from steadyphase.tasks.measure import would_gain
 
 HERE = Path(__file__).parent
 RELEASES = sorted(path.parent.name for path in HERE.glob("*/store.tar.xz"))
@@ -63,6 +64,14 @@ def test_it_is_solved_again_without_its_raw_files(old):
     assert set(rows["calibration_delay_ns"].xs("003000002", level="dipole")) == {-1.25}
     untouched = (rows["station"] == "CS002") | (rows["polarization"] == "X")
     assert rows["delay_ns"][untouched].to_numpy() == pytest.approx(before[untouched], abs=0.02)
+    assert "older release" in store.table("events")["reason"].iloc[3]
     assert len(store.table("drone_delays")) == len(drone)
     assert len(store.table("daily_clocks")) == 4
     assert_events_are_whole(old)
+
+
+def test_only_its_broadband_and_short_events_would_gain_from_their_raw_files(old):
+    store = Store(old / "store")
+    events = store.table("events").query("status != 'flight'")
+    gains = [would_gain(store.event(event)) for event in events["event"]]
+    assert events["status"][gains].tolist() == ["broadband", "too_few_blocks"]
