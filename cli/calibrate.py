@@ -1,4 +1,4 @@
-"""Measure antenna delays, station clock offsets and faults against the beacons."""
+"""Measure antenna delays, station clock offsets and faults from transmitters or the Sun."""
 
 from argparse import ArgumentParser, Namespace
 
@@ -17,8 +17,23 @@ _SHOWN = {
 def add_arguments(parser: ArgumentParser) -> None:
     add_paths(parser)
     add_config(parser)
-    parser.add_argument("--block-size", type=int, metavar="N", help="samples in a block")
-    parser.add_argument("--estimator", choices=("eigen", "paper"), help="how phases are measured")
+    parser.add_argument(
+        "--block-size",
+        type=int,
+        metavar="N",
+        help=(
+            "the number of samples that are transformed at a time (default: 8000, or fewer in a "
+            "short recording)"
+        ),
+    )
+    parser.add_argument(
+        "--estimator",
+        choices=("eigen", "paper"),
+        help=(
+            "measure phases from all channels and pairs (eigen, the default), or from one channel "
+            "against one dipole (paper)"
+        ),
+    )
     add_threads(parser)
     add_json(parser)
     add_plot(parser, "the delays")

@@ -12,13 +12,20 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=Path,
         required=True,
         metavar="OUT",
-        help="a folder, or for one event a name that ends in .h5 or .zarr",
+        help=(
+            "the folder to write to; for a single event, it may be a name that ends in .h5 or .zarr"
+        ),
     )
     parser.add_argument(
-        "--format", choices=("dal1", "dal2", "zarr"), help="by default, the nearest to the input's"
+        "--format",
+        choices=("dal1", "dal2", "zarr"),
+        help="the format to write (default: the nearest to that of the input)",
     )
     parser.add_argument(
-        "--length", type=int, metavar="N", help="samples in the transform that filters (65536)"
+        "--length",
+        type=int,
+        metavar="N",
+        help="the number of samples in the transform that removes the lines (default: 65536)",
     )
     add_detection(parser)
 

@@ -6,17 +6,23 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..storage.settings.config import Config
+    from ..storage.store.folder import Store
     from .plot_file import PlotFile
 
 
 def add_paths(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "paths", nargs="+", metavar="PATH", help="a file or a folder, or the URL of one"
+        "paths",
+        nargs="+",
+        metavar="PATH",
+        help="a recording or a folder of recordings, as a path or a URL",
     )
 
 
 def add_config(parser: ArgumentParser) -> None:
-    parser.add_argument("--config", type=Path, metavar="FILE", help="settings, in TOML")
+    parser.add_argument(
+        "--config", type=Path, metavar="FILE", help="read the settings from this TOML file"
+    )
 
 
 def add_json(parser: ArgumentParser) -> None:
@@ -24,7 +30,9 @@ def add_json(parser: ArgumentParser) -> None:
 
 
 def add_plot(parser: ArgumentParser, what: str) -> None:
-    parser.add_argument("--plot", type=Path, metavar="FILE", help=f"draw {what}: .png, .svg, .pdf")
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help=f"draw {what} in this .png, .svg or .pdf file"
+    )
 
 
 def plot_file(arguments: Namespace) -> "PlotFile | None":
@@ -37,21 +45,48 @@ def plot_file(arguments: Namespace) -> "PlotFile | None":
 
 
 def add_threads(parser: ArgumentParser) -> None:
-    parser.add_argument("--threads", type=count, default=1, metavar="N", help="cores to use")
+    parser.add_argument(
+        "--threads",
+        type=count,
+        default=1,
+        metavar="N",
+        help="the number of cores to use (default: 1)",
+    )
 
 
 def add_store(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "store", type=Path, metavar="STORE", help="the folder of a campaign's results"
+        "store", type=Path, metavar="STORE", help="the folder that holds the results of a campaign"
     )
 
 
 def add_selection(parser: ArgumentParser) -> None:
-    parser.add_argument("--since", metavar="DAY", help="the first day, such as 2012-10-01 (UTC)")
-    parser.add_argument("--until", metavar="DAY", help="the last day, included")
     parser.add_argument(
-        "--stations", type=names, default=[], metavar="A,B", help="only these, such as CS002,CS003"
+        "--since", metavar="DAY", help="begin with this day in UTC, such as 2012-10-01"
     )
+    parser.add_argument("--until", metavar="DAY", help="end with this day, which is included")
+    parser.add_argument(
+        "--stations",
+        type=names,
+        default=[],
+        metavar="A,B",
+        help="take only these stations, such as CS002,CS003",
+    )
+
+
+def check_stations(wanted: list[str], store: "Store") -> None:
+    """Refuse a station that the store has never seen, which would only give an empty result."""
+    from ..tasks.errors import ConfigError
+
+    recorded = (
+        store.table("provenance", columns=["stations"])["stations"].dropna() if wanted else ()
+    )
+    present = sorted({name for names in set(recorded) for name in names.splitlines()})
+    for name in wanted:
+        if present and name not in present:
+            alike = [own for own in present if own.lower() == name.lower()]
+            hint = f"did you mean {alike[0]}?" if alike else f"it has {', '.join(present)}"
+            raise ConfigError(f"{store.path}: has no station {name}; {hint}")
 
 
 def names(text: str) -> list[str]:

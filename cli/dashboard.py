@@ -10,7 +10,11 @@ from .common import add_store
 def add_arguments(parser: ArgumentParser) -> None:
     add_store(parser)
     parser.add_argument(
-        "--port", type=_port, default=8787, metavar="N", help="by default 8787, or a free one"
+        "--port",
+        type=_port,
+        default=8787,
+        metavar="N",
+        help="the port to serve the pages on (default: 8787, or a free one if that is busy)",
     )
 
 

@@ -15,8 +15,24 @@ _MARKER = ".steadyphase-demo"
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("folder", nargs="?", type=Path, default="steadyphase-demo", metavar="DIR", help="250 MB")
-    add("--workers", type=count, default=2, metavar="N", help="worker processes (2)")
+    add(
+        "folder",
+        nargs="?",
+        type=Path,
+        default="steadyphase-demo",
+        metavar="DIR",
+        help=(
+            "where to write the simulated archive and its store, about 250 MB (default: "
+            "steadyphase-demo)"
+        ),
+    )
+    add(
+        "--workers",
+        type=count,
+        default=2,
+        metavar="N",
+        help="the number of worker processes (default: 2)",
+    )
 
 
 def run(arguments: Namespace) -> int:

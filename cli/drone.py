@@ -9,12 +9,44 @@ from .common import add_config, add_json, add_paths, add_plot, configuration, pl
 def add_arguments(parser: ArgumentParser) -> None:
     add_paths(parser)
     add = parser.add_argument
-    add("--track", type=Path, required=True, metavar="FILE", help="the GPS track, as CSV or GPX")
-    add("--height-offset", type=float, metavar="M", help="from its heights to the ellipsoid's")
-    add("--solve", choices=("known", "scratch"), help="whether to trust the known calibration")
-    add("--method", choices=("template", "paper"), help="how a pulse is timed")
-    add("--pulses", type=int, metavar="N", help="the most pulses of an event to average")
-    add("--store", type=Path, metavar="DIR", help="keep the results in this campaign's store")
+    add(
+        "--track",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="the GPS track of the drone, as CSV or GPX",
+    )
+    add(
+        "--height-offset",
+        type=float,
+        metavar="M",
+        help=("add this many metres to the track's heights, to put them above the WGS84 ellipsoid"),
+    )
+    add(
+        "--solve",
+        choices=("known", "scratch"),
+        help=(
+            "fit the drone's places against the known calibration (the default), or solve all "
+            "delays from scratch"
+        ),
+    )
+    add(
+        "--method",
+        choices=("template", "paper"),
+        help=(
+            "time each pulse against the average of all dipoles (template, the default), or by "
+            "its first maximum (paper)"
+        ),
+    )
+    add(
+        "--pulses",
+        type=int,
+        metavar="N",
+        help="average at most this many pulses of each event (default: 64)",
+    )
+    add(
+        "--store", type=Path, metavar="DIR", help="also keep the results in the store of a campaign"
+    )
     add_config(parser)
     add_json(parser)
     add_plot(parser, "the delays")

@@ -13,7 +13,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_paths(parser)
     add_config(parser)
     parser.add_argument(
-        "--headers-only", action="store_true", help="be quick, and miss runs of zeros"
+        "--headers-only",
+        action="store_true",
+        help="do not read the samples; this is quick, but misses data that were lost as zeros",
     )
     add_json(parser)
 

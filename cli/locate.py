@@ -30,7 +30,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add_config(parser)
     parser.add_argument(
-        "--block-size", type=int, metavar="N", help="the number of samples in a block"
+        "--block-size",
+        type=int,
+        metavar="N",
+        help=(
+            "the number of samples that are transformed at a time (default: 8000, or fewer in a "
+            "short recording)"
+        ),
     )
     add_threads(parser)
     add_json(parser)

@@ -9,7 +9,10 @@ from .common import add_store
 def add_arguments(parser: ArgumentParser) -> None:
     add_store(parser)
     parser.add_argument(
-        "--output", type=Path, metavar="FILE", help="or a folder; by default STORE/report.html"
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="the file or the folder to write the report to (default: STORE/report.html)",
     )
 
 

@@ -45,15 +45,40 @@ def add_detection(parser: ArgumentParser) -> None:
     add_paths(parser)
     add_config(parser)
     parser.add_argument(
-        "--method", choices=("reference", "baselines", "eigen"), help="which pairs are combined"
+        "--method",
+        choices=("reference", "baselines", "eigen"),
+        help=(
+            "use the pairs of antennas with one reference, the mean of all pairs, or their "
+            "largest eigenvalue (default: baselines)"
+        ),
     )
-    parser.add_argument("--block-size", type=int, metavar="N", help="samples in a block")
-    parser.add_argument("--sigma", type=float, metavar="K", help="the threshold, in sigmas")
-    parser.add_argument("--window", choices=("none", "tukey", "hann"), help="a block's taper")
+    parser.add_argument(
+        "--block-size",
+        type=int,
+        metavar="N",
+        help=(
+            "the number of samples that are transformed at a time (default: 8000, or fewer in a "
+            "short recording)"
+        ),
+    )
+    parser.add_argument(
+        "--sigma",
+        type=float,
+        metavar="K",
+        help="flag a channel that stands out by this many standard deviations (default: 6)",
+    )
+    parser.add_argument(
+        "--window",
+        choices=("none", "tukey", "hann"),
+        help="the taper that each block gets before its transform (default: tukey)",
+    )
     parser.add_argument(
         "--threshold",
         choices=("floor", "theory", "paper", "percentile"),
-        help="what a channel is compared with",
+        help=(
+            "compare each channel with the channels around it (floor, the default), with pure "
+            "noise (theory), or with the whole band"
+        ),
     )
     add_threads(parser)
 

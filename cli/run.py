@@ -1,4 +1,4 @@
-"""Bring a store up to date with an archive, through Prefect and Dask."""
+"""Process the new and changed events of an archive, and keep their results in a store."""
 
 import os
 import sys
@@ -18,19 +18,43 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_campaign(parser)
     add_selection(parser)
     add = parser.add_argument
-    add("--force", action="store_true", help="also redo what is up to date")
+    add(
+        "--force",
+        action="store_true",
+        help="also redo the events that are up to date or have failed",
+    )
     add("--dry-run", action="store_true", help="say what would be done, and write nothing")
-    add("--performance-report", type=Path, metavar="FILE", help="save Dask's report, as HTML")
+    add(
+        "--performance-report",
+        type=Path,
+        metavar="FILE",
+        help="save Dask's report on the run's performance in this HTML file",
+    )
 
 
 def add_campaign(parser: ArgumentParser) -> None:
     """The arguments that `run` and `serve` share."""
     add = parser.add_argument
-    add("archive", nargs="+", metavar="ARCHIVE", help="a folder of recordings, or its URL")
-    add("--store", type=Path, required=True, metavar="DIR", help="where the results are kept")
+    add("archive", nargs="+", metavar="ARCHIVE", help="a folder of recordings, as a path or a URL")
+    add(
+        "--store",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help="the folder in which the results are kept; it is made if it does not exist",
+    )
     add_config(parser)
-    add("--workers", type=count, metavar="N", help="worker processes; by default one a core")
-    add("--scheduler", metavar="ADDRESS", help="use this running Dask cluster")
+    add(
+        "--workers",
+        type=count,
+        metavar="N",
+        help="the number of worker processes (default: one for each core)",
+    )
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="use the Dask cluster at this address, and start none",
+    )
     add("--yes", action="store_true", help="do not ask before stored events are measured again")
 
 

@@ -10,25 +10,82 @@ from .common import count, names
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("folder", type=Path, metavar="DIR", help="where to write")
-    add("--events", type=count, default=1, metavar="N", help="how many (1)")
-    add("--start", type=_time, default="2014-05-13T16:53:20", metavar="TIME", help="of the first")
-    add("--hours", type=float, default=4.0, metavar="H", help="from one to the next (4)")
-    add("--stations", type=names, default="CS002,CS003,CS026", metavar="A,B", help="their names")
-    add("--antennas", type=count, default=48, metavar="N", help="in a station (48)")
-    add("--antenna-set", default="LBA_OUTER", metavar="NAME", help="(LBA_OUTER)")
-    add("--blocks", type=count, default=50, metavar="N", help="of 8000 samples (50)")
+    add("folder", type=Path, metavar="DIR", help="the folder to write the files to")
+    add("--events", type=count, default=1, metavar="N", help="the number of events (default: 1)")
+    add(
+        "--start",
+        type=_time,
+        default="2014-05-13T16:53:20",
+        metavar="TIME",
+        help="the time of the first event, in UTC (default: 2014-05-13T16:53:20)",
+    )
+    add(
+        "--hours",
+        type=float,
+        default=4.0,
+        metavar="H",
+        help="the hours from one event to the next (default: 4)",
+    )
+    add(
+        "--stations",
+        type=names,
+        default="CS002,CS003,CS026",
+        metavar="A,B",
+        help="the LOFAR stations that record (default: CS002,CS003,CS026)",
+    )
+    add(
+        "--antennas",
+        type=count,
+        default=48,
+        metavar="N",
+        help="the number of antennas in each station (default: 48)",
+    )
+    add(
+        "--antenna-set",
+        default="LBA_OUTER",
+        metavar="NAME",
+        help="the antenna set that the stations use (default: LBA_OUTER)",
+    )
+    add(
+        "--blocks",
+        type=count,
+        default=50,
+        metavar="N",
+        help="the length of each event, in blocks of 8000 samples (default: 50)",
+    )
     pairs: dict[str, Any] = {"type": _pair, "action": "append", "default": []}
-    add("--offset", **pairs, metavar="STATION=NS", help="a clock offset; by default they are drawn")
-    add("--fault", **pairs, metavar="DIPOLE=KIND", help="such as 002000003=reversed_polarity")
+    add(
+        "--offset",
+        **pairs,
+        metavar="STATION=NS",
+        help=(
+            "make a station's clock this late; stations that you do not name get a random offset"
+        ),
+    )
+    add(
+        "--fault",
+        **pairs,
+        metavar="DIPOLE=KIND",
+        help="give a dipole a fault, such as 002000003=reversed_polarity",
+    )
     add("--shower", action="store_true", help="add the pulse of an air shower")
     add(
         "--realistic",
         action="store_true",
         help="add the echoes, filters and impulses of a real site",
     )
-    add("--flight", action="store_true", help="add a drone's flight, and its track.csv")
-    add("--seed", type=int, default=0, metavar="N", help="of the noise and the hardware (0)")
+    add(
+        "--flight",
+        action="store_true",
+        help="also write the flight of a drone, with its GPS track in track.csv",
+    )
+    add(
+        "--seed",
+        type=int,
+        default=0,
+        metavar="N",
+        help="the seed of the random noise and hardware (default: 0)",
+    )
 
 
 def run(arguments: Namespace) -> int:

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .common import add_config, add_json, add_selection, add_store
+from .common import add_config, add_json, add_selection, add_store, check_stations
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,7 +16,12 @@ _MOST_FAILURES = 50
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_store(parser)
-    parser.add_argument("--archive", type=Path, metavar="DIR", help="in place of the last run's")
+    parser.add_argument(
+        "--archive",
+        type=Path,
+        metavar="DIR",
+        help="compare the store with this archive, and not with that of its last run",
+    )
     add_config(parser)
     add_selection(parser)
     add_json(parser)
@@ -36,6 +41,8 @@ def run(arguments: Namespace) -> int:
     from .output import print_json, print_table, say
 
     store = Store(arguments.store)
+    if not arguments.archive:
+        check_stations(arguments.stations, store)
     days = {"since": arguments.since, "until": arguments.until}
     alerts = _alerts(store, arguments.stations)
     verdict = _check(store, alerts, arguments) if arguments.check else []

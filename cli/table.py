@@ -3,7 +3,7 @@
 import sys
 from argparse import ArgumentParser, Namespace
 
-from .common import add_selection, add_store
+from .common import add_selection, add_store, check_stations
 
 # A spreadsheet would run a cell that begins with one of these, and text can come from a file.
 _FORMULA = r"^([=+\-@\t\r])"
@@ -12,14 +12,19 @@ _CONTROL = r"[\x00-\x08\x0b-\x1f\x7f-\x9f]"
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_store(parser)
-    parser.add_argument("name", metavar="NAME", help="such as events, station_clocks or alerts")
+    parser.add_argument(
+        "name",
+        metavar="NAME",
+        help="the name of the table, such as events, station_clocks or alerts",
+    )
     add_selection(parser)
 
 
 def run(arguments: Namespace) -> int:
     from ..storage.store.folder import Store
 
-    table = Store(arguments.store).table(
+    check_stations(arguments.stations, store := Store(arguments.store))
+    table = store.table(
         arguments.name, since=arguments.since, until=arguments.until, stations=arguments.stations
     )
     for name, column in table.select_dtypes("str").items():

@@ -48,7 +48,9 @@ def examples(page):
 
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_the_examples_of_a_page_run_in_order(page, demo, tmp_path, monkeypatch):
+def test_the_examples_of_a_page_run_in_order(page, demo, tmp_path, monkeypatch, request):
+    if "data/lopes" in page.read_text():
+        (tmp_path / "data").symlink_to(request.getfixturevalue("data"))
     shutil.copytree(demo[0], tmp_path / demo[0].name, copy_function=link_raw_files)
     monkeypatch.chdir(tmp_path)
     names = {}
@@ -57,6 +59,8 @@ def test_the_examples_of_a_page_run_in_order(page, demo, tmp_path, monkeypatch):
             exec(compile(code, page, "exec"), names)
         elif language == "toml":
             Config(**tomllib.loads(code))
+            if saved := re.match(r"# (\S+\.toml)\n", code):
+                Path(saved[1]).write_text(code)
         else:
             for line in code.replace("\\\n", "").splitlines():
                 program, *arguments = shlex.split(line, comments=True)
