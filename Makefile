@@ -7,7 +7,7 @@ PACKAGES := cli flows reports simulation storage tasks
 # Without bytecode, each process of a run takes three times as long to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-external lint types pytest install
+.PHONY: demo docs test test-external lint types pytest install
 
 demo: $(VENV)/installed
 	$(BIN)/steadyphase demo
@@ -20,6 +20,9 @@ pytest: $(VENV)/installed-test
 # These need other programs, which the scripts in .ci/programs install.
 test-external: $(VENV)/installed-test
 	$(BIN)/pytest -n 2 --dist loadfile tests/external
+
+docs: $(VENV)/installed-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/manual
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .
@@ -49,6 +52,9 @@ endef
 
 $(VENV)/installed: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
 	$(call install,.,--compile-bytecode)
+
+$(VENV)/installed-docs: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
+	$(call install,.[docs])
 
 $(VENV)/installed-test: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
 	$(call install,.[test])
