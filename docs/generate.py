@@ -117,7 +117,8 @@ def commands() -> Iterator[str]:
     for name in cli.COMMANDS:
         module, parser = import_module(f"steadyphase.cli.{name}"), ArgumentParser(add_help=False)
         module.add_arguments(parser)
-        yield f"## `steadyphase {name}`\n\n{one_line(module.__doc__)}\n\n| argument | meaning |\n|---|---|"
+        yield f"## `steadyphase {name}`\n\n{one_line(module.__doc__)}\n"
+        yield "| argument | meaning |\n|---|---|"
         for action in parser._actions:
             value = action.metavar or ",".join(action.choices or ())
             yield f"| `{' '.join([*action.option_strings, value]).strip()}` | {action.help} |"

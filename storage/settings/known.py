@@ -12,13 +12,13 @@ class Origin(Section):
     """The point from which a table of positions counts `north_m`, `east_m` and `up_m`."""
 
     latitude: float = Field(ge=-90, le=90)
-    """Degrees north (WGS84)."""
+    """Its latitude, in degrees north (WGS84)."""
 
     longitude: float = Field(ge=-180, le=360)
-    """Degrees east."""
+    """Its longitude, in degrees east."""
 
     height_m: float = Field(0.0, ge=-500, le=10_000)
-    """Above the ellipsoid."""
+    """Its height above the WGS84 ellipsoid."""
 
 
 class KnownSettings(Section):

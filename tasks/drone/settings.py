@@ -22,10 +22,10 @@ class DroneSettings(Section):
     positive maximum past `fraction` of its amplitude."""
 
     fraction: float = Field(0.5, gt=0, lt=1)
-    """The threshold of the `paper` method."""
+    """The share of its amplitude that a pulse must pass before the `paper` method times it."""
 
     gps_error_m: float = Field(1.5, gt=0, le=100)
-    """The standard error of the track along each axis."""
+    """The standard error of the GPS track along each axis."""
 
     max_scatter_ns: float = Field(2.0, gt=0)
     """A fit against a known calibration that leaves more scatter than this is `inconsistent`."""
@@ -38,20 +38,21 @@ class DroneSettings(Section):
     """A flight settles the beacon's whole periods in events up to this far from it."""
 
     drift_ns_per_hour: float = Field(0.5, ge=0)
-    """The rms drift between two stations' clocks that is allowed for in settling them."""
+    """The rms drift between two stations' clocks that is allowed for between a flight and an
+    event."""
 
 
 class Flight(Section):
     """One flight. The events whose times lie within its track belong to it."""
 
     name: str = Field(min_length=1)
-    """Its name in the tables."""
+    """The name that the flight has in the tables."""
 
     track: Path
     """Its GPS track: CSV with `time`, `latitude`, `longitude` and `height_m`, or GPX."""
 
     height_offset_m: float = 0.0
-    """Added to the track's heights to put them above the WGS84 ellipsoid."""
+    """This is added to the track's heights, to put them above the WGS84 ellipsoid."""
 
     solve: Literal["known", "scratch"] = "known"
     """Fit the drone's positions against the `known` calibration, or trust no delay and solve from

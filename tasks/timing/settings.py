@@ -22,19 +22,22 @@ class Beacon(Section):
     """A transmitter to take time from. Naming any replaces the four broadcasts from Smilde."""
 
     frequency_mhz: float = Field(gt=0)
-    """Its carrier. Below 30 MHz it may arrive by way of the ionosphere, and results say so."""
+    """The frequency of its carrier. Below 30 MHz it may arrive by way of the ionosphere, and
+    results say so."""
 
     bandwidth_khz: float = Field(250.0, ge=0, le=10_000)
-    """The width that holds its power: 250 for FM radio, 0 for a tone (three channels are read)."""
+    """The width of the band that holds its power. Take 250 for FM radio, and 0 for a steady
+    tone."""
 
     latitude: float | None = Field(None, ge=-90, le=90)
-    """Degrees north (WGS84). A beacon without a position serves for monitoring only."""
+    """Its latitude, in degrees north (WGS84). A beacon without a position gives delays only with
+    reference phases, but it still serves monitoring."""
 
     longitude: float | None = Field(None, ge=-180, le=360)
-    """Degrees east."""
+    """Its longitude, in degrees east."""
 
     height_m: float = Field(0.0, ge=-500, le=10_000)
-    """Of the emission, above the ellipsoid."""
+    """The height of its antenna above the WGS84 ellipsoid."""
 
     valid_from: datetime | None = None
     """The first moment at which the beacon stands there, such as 2012-09-15 (UTC). List a frequency
@@ -42,7 +45,7 @@ class Beacon(Section):
     from 2011-07-15 to 2012-09-15, when that tower was down."""
 
     valid_until: datetime | None = None
-    """The first moment at which it no longer does."""
+    """The first moment at which the beacon no longer stands there."""
 
     @field_validator("valid_from", "valid_until")
     @classmethod
@@ -105,10 +108,11 @@ class TimingSettings(Section):
     one channel against one dipole."""
 
     refractive_index: float = Field(REFRACTIVE_INDEX, ge=1, le=1.001)
-    """Of the air between the transmitter and the array."""
+    """The refractive index of the air between the transmitter and the array."""
 
     reference_station: str = "CS002"
-    """Clock offsets are relative to this station. An event without it takes, and names, another."""
+    """Clock offsets are relative to this station. An event that lacks it takes another, and names
+    that in the column `reference`."""
 
     search_ns: float = Field(100.0, ge=100, le=2000)
     """How far a clock may be from its known offset. One that is further off is not `resolved`,
@@ -124,7 +128,7 @@ class TimingSettings(Section):
     `inconsistent` and gets no delays. Stations with no known delays may scatter by up to 20 ns."""
 
     jitter_ns: float = Field(1.0, gt=0)
-    """With this much rms wander from block to block, a dipole has an `unstable_phase`."""
+    """A dipole whose phase wanders by this much rms from block to block has an `unstable_phase`."""
 
     use_pulse: bool = True
     """Look for an air-shower pulse in events of several stations, to help choose whole periods."""
