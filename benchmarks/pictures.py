@@ -11,12 +11,14 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from PIL import Image
 
 from steadyphase import Config, Store, calibrate, find_rfi, open_event, reports
-from steadyphase.simulation import Drift, Scene, simulate_archive, simulate_event
+from steadyphase.reports.style import legend
+from steadyphase.simulation import Drift, Scene, simulate_archive
 
 _TOP = Path(__file__).parents[1]
 sys.path.append(str(_TOP / "tests"))
@@ -28,22 +30,39 @@ _STATIONS = ("CS002", "CS003", "CS004", "CS005")
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    flags = find_rfi(open_event(parser.parse_args().data / "cs011-frames"))
+    data = parser.parse_args().data
     figure = Figure(figsize=(11, 5.8), dpi=140, layout="constrained")
-    axes = figure.subplots(2, 2).T.ravel()
-    reports.plot_spectrum(flags, ax=axes[0])
-    reports.plot_phase_variance(flags, band_mhz=(52, 64), ax=axes[1])
-
-    scene = Scene(stations=_STATIONS, offsets_ns={"CS003": 1.7, "CS004": -3.2, "CS005": 3.9})
-    tables = calibrate(simulate_event(scene).voltages)
-    reports.plot_delays(tables["antenna_delays"], tables["station_clocks"], ax=axes[2])
+    axes = figure.subplots(2, 2).ravel()
+    tables, origin = (
+        data / "lopes-tables",
+        {"latitude": 49.0995, "longitude": 8.4375, "height_m": 125},
+    )
+    known = {"reference_phases": tables / "reference-phases-2007.csv"}
+    reports.plot_delays(calibrate(data / "lopes", {"known": known})["antenna_delays"], ax=axes[0])
+    known = {"positions": tables / "antennas-2003.csv", "origin": origin}
+    reports.plot_delays(
+        calibrate(data / "sun" / "lopes", {"known": known})["sky_delays"], ax=axes[1]
+    )
+    true_ns = pd.read_csv(known["positions"])["delay_ns"]
+    places = 0.04 + 0.92 * (np.arange(len(true_ns)) + 0.5) / len(true_ns)
+    axes[1].plot(
+        places,
+        true_ns - true_ns.median(),
+        "o",
+        color="grey",
+        fillstyle="none",
+        ms=9,
+        label="LOPES' own table",
+    )
+    legend(axes[1])
+    reports.plot_spectrum(find_rfi(open_event(data / "cs011-frames")), ax=axes[2])
     with tempfile.TemporaryDirectory() as folder:
         reports.plot_clocks(_campaign(Path(folder)).table("daily_clocks"), ax=axes[3])
 
     titles = (
+        "Real: LOPES by a TV carrier; eight antennas had jumped",
+        "Real: LOPES by a solar burst, with no known delays",
         "Real: 5 ms of LOFAR's CS011, with the interference found",
-        "Real: television carriers stand out by their steady phases",
-        "Simulated: delays and clocks from 2 ms of FM broadcasts",
         "Simulated: a campaign follows a step and a drift",
     )
     for ax, title in zip(axes, titles, strict=True):

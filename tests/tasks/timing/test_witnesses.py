@@ -22,16 +22,22 @@ def known(scene, **tables):
 
 def test_reference_phases_cancel_a_steady_echo_with_no_position_of_anything(tmp_path):
     right = replace(
-        NARROW, stations=["CS002"], antennas=48, delay_scatter_ns=0, echoes=[Echo(0.2, 70, 90)]
+        NARROW,
+        stations=["CS002", "CS026"],
+        antennas=24,
+        delay_scatter_ns=0,
+        echoes=[Echo(0.2, 70, 90)],
     )
-    scene = replace(right, delay_scatter_ns=0.38)
+    scene = replace(right, delay_scatter_ns=0.38, offsets_ns={"CS026": 25.0})
     event = simulate_event(scene)
     assert rms(misses(calibrate(event.voltages, config_for(scene)), event.truth)["miss_ns"]) > 0.1
 
     beacons = [{"frequency_mhz": source.frequency_mhz} for source in SMILDE]
     config = known(scene, reference_phases=reference_table(right, tmp_path), position_source="file")
     nowhere = event.voltages.assign_coords(position_m=event.voltages["position_m"] * np.nan)
-    found = misses(calibrate(nowhere, Config(**dict(config) | {"beacons": beacons})), event.truth)
+    tables = calibrate(nowhere, Config(**dict(config) | {"beacons": beacons}))
+    found, row = misses(tables, event.truth), station_misses(tables, event.truth).iloc[0]
+    assert row["resolved"] and abs(row["miss_ns"]) < 0.06
     assert len(found) == 96 and set(found["basis"]) == {"reference_phases"}
     assert rms(found["miss_ns"]) < 0.06
 
