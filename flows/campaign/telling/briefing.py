@@ -79,6 +79,7 @@ def without_files(plan: Plan) -> int:
     """The number of stored events of which no file is in the archive."""
     held = plan.inventory
     names = {file.name for file in map(held.signature, held.surveys) if file}
+    names |= {source.file.name for source in held.surveys}  # a record may name a whole tar file
     return sum(names.isdisjoint(record.file_names) for record in held.records.values())
 
 

@@ -40,6 +40,8 @@ _OF_FAULT = {
     "reversed_polarity": "Check which way round the antenna's wires are connected.",
     "sample_slip": "Synchronize the receiver board again, and correct the data by whole samples.",
     "slip_or_reversal": "Synchronize the receiver board again; if this stays, check the wiring.",
+    "ambiguous_delay": "Check the length of the cable, and add its delay to those that are known.",
+    "inconsistent_phases": "Check the cable, and that the antenna stands where its position says.",
 }
 
 

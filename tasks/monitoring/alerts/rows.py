@@ -7,7 +7,13 @@ import numpy as np
 Alert = dict[str, Any]
 """Some columns of a row of the table `alerts`, and what else it takes to tell its cause."""
 
-PHASE_FAULTS = ["sample_slip", "reversed_polarity", "slip_or_reversal"]
+PHASE_FAULTS = [
+    "sample_slip",
+    "reversed_polarity",
+    "slip_or_reversal",
+    "ambiguous_delay",
+    "inconsistent_phases",
+]
 """Noise decides which of these a dipole is called on a given day."""
 
 RESPITE_DAYS = 3  # observed days without it, after which a condition has ended

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ...timing.settings import IONOSPHERE_MHZ
 from ..census import BIN_MHZ
 from .advice import NEWS_DAYS
 from .chance import chance_of_break
 from .rows import Alert, alert, runs
 
-_IONOSPHERE_MHZ = 30.0  # below it, distant broadcasts come and go with the hour and the season
 _QUIET, _BUSY = 0.05, 0.5  # the share of events with a line, before and after
 _LEAST_EVENTS = 4
 _SPANS_DAYS = (1, 2, 4, 8, 16)  # observed days, in one of which a line must prove itself
@@ -22,7 +22,8 @@ def transmitter_alerts(
     lines: pd.DataFrame, bands: pd.DataFrame, bearings: pd.DataFrame
 ) -> Iterator[Alert]:
     """From the daily `line_counts`, `band_counts` and `best_bearings` of a whole campaign."""
-    lines = lines[lines["bin"] * BIN_MHZ >= _IONOSPHERE_MHZ]
+    # Lower down, distant broadcasts come and go with the hour and the season.
+    lines = lines[lines["bin"] * BIN_MHZ >= IONOSPHERE_MHZ]
     if lines.empty:
         return
     days = pd.Index(bands["day"].unique()).sort_values()

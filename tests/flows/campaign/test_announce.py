@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import re
 import shutil
 import sys
 from dataclasses import replace
@@ -175,7 +176,7 @@ def test_a_wrong_address_is_refused_and_not_repeated(line, tmp_path):
 
 
 def test_what_goes_wrong_in_an_array_is_one_alert_for_each_cause(tmp_path):
-    scene = replace(SMALL, stations=["CS002", "CS003", "CS004", "CS005"], antennas=4, blocks=16)
+    scene = replace(SMALL, stations=["CS002", "CS003", "CS004", "CS005"], antennas=12, blocks=16)
     scene = replace(scene, sources=SMILDE)
     slip = Breakdown("002000003", "sample_slip", DAY + pd.Timedelta(days=4))
     for day in range(8):
@@ -199,6 +200,8 @@ def test_what_goes_wrong_in_an_array_is_one_alert_for_each_cause(tmp_path):
     assert alerts["ongoing"].all() and set(alerts["time"]) == {DAY + pd.Timedelta(days=4)}
     assert abs(alerts["size_ns"][0]) == pytest.approx(5, abs=1)
     assert alerts["frequency_mhz"][3] == pytest.approx(55, abs=0.1)
+    azimuth_deg = re.search(r"from azimuth ([\d.]+)", alerts["detail"][3])
+    assert azimuth_deg and float(azimuth_deg[1]) == pytest.approx(268, abs=2), alerts["detail"][3]
 
 
 def test_an_archive_that_is_suddenly_empty_is_no_data_until_it_is_back(done, prefect_api, capsys):
