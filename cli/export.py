@@ -27,7 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
             "as JSON; reference-phases: the phases of a span in which the calibration was right"
         ),
     )
-    add("--output", type=Path, required=True, metavar="FILE", help="is never overwritten")
+    add("--output", type=Path, required=True, metavar="FILE", help="a new file to write")
     add_selection(parser)
     add(
         "--daily",

@@ -8,7 +8,7 @@ from .run import add_campaign, confirmed
 def add_arguments(parser: ArgumentParser) -> None:
     add_campaign(parser)
     add = parser.add_mutually_exclusive_group(required=True).add_argument
-    add("--cron", metavar="EXPR", help="when, in UTC: '30 2 * * *' is 02:30 each day")
+    add("--cron", metavar="EXPR", help="run on this schedule, in UTC: '30 2 * * *' is 02:30 daily")
     add("--watch", action="store_true", help="take each event as soon as its files are complete")
 
 

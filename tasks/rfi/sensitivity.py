@@ -29,7 +29,7 @@ def power_sensitivity(blocks: float, antennas: float, sigma: float = 6.0) -> flo
 def power_excess(spectra: xr.DataArray, noise_power: xr.DataArray | float) -> xr.DataArray:
     """The averaged-power detector: by how many sigmas each channel exceeds the known noise.
 
-    (mean of |X|^2 / noise - 1) sqrt(N_blk N_ant)
+    (mean of abs(X)^2 / noise - 1) sqrt(N_blk N_ant)
 
     Takes (antenna, block, frequency) and returns (frequency). Lost blocks do not count.
     """

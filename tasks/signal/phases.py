@@ -23,7 +23,7 @@ def average_phase(spectra: xr.DataArray, reference: str) -> xr.DataArray:
 def phase_variance(spectra: xr.DataArray, reference: str) -> xr.DataArray:
     """How unsteady each antenna's phase is against the reference: 0 if locked, near 1 for noise.
 
-    s = 1 - |mean over blocks of exp(i (phi - phi_reference))|
+    s = 1 - abs(mean over blocks of exp(i (phi - phi_reference)))
 
     Takes and returns the same as `average_phase`.
     """
