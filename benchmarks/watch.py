@@ -5,7 +5,7 @@
 
 Both copy simulated events into a new archive in FOLDER, which the real command watches with one
 worker. `latency` takes events of three whole stations, with the clocks' page open in Chromium.
-`memory` takes 1,000 tiny ones, five at a time, and asks for a view after each five.
+`memory` takes 1,000 tiny ones, ten at a time, and asks for a view after each ten.
 """
 
 import argparse
@@ -61,7 +61,7 @@ def latency(folder: Path, events: int = 8) -> None:
         report(f"{figure} ({' '.join(f'{s:.1f}' for s in seconds)})", max(seconds) < _TARGET_S)
 
 
-def memory(folder: Path, events: int = 1000, at_once: int = 5) -> None:
+def memory(folder: Path, events: int = 1000, at_once: int = 10) -> None:
     times, held_mb, taken_s = _times(events), {}, []
     with _watched(folder, _TINY, 0) as (serve, link):
         for first in range(0, events, at_once):
@@ -74,7 +74,7 @@ def memory(folder: Path, events: int = 1000, at_once: int = 5) -> None:
                 held_mb[count] = sum(each.memory_info().rss for each in serve.alive()) / 1e6
                 print(
                     f"{count} events: {own:.0f} MB, with its workers {held_mb[count]:.0f} MB; "
-                    f"five rows take {np.median(taken_s[-100 // at_once :]):.1f} s",
+                    f"ten rows take {np.median(taken_s[-100 // at_once :]):.1f} s",
                     flush=True,
                 )
     growth = held_mb[events] / held_mb[events // 5]

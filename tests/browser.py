@@ -5,9 +5,12 @@ import shutil
 from contextlib import contextmanager
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome")
+_PATIENCE_MS = 120e3  # only against hanging for ever
+
+expect.set_options(timeout=_PATIENCE_MS)
 
 
 def chromium_path():
@@ -43,6 +46,7 @@ def watched_page(browser, server=None):
     size = {"width": 1280, "height": 900}
     with browser.new_context(offline=not server, viewport=size) as context:
         page = context.new_page()
+        page.set_default_timeout(_PATIENCE_MS)
         page.on("request", on_request)
         page.on("console", on_console)
         page.on("pageerror", lambda error: trouble.append(error.stack))

@@ -58,11 +58,6 @@ class Reader:
         return Results(self._store.path.name, tables, self._daily_delays, self._flags)
 
     def _table(self, name: str, columns: list[str] | None, first_day: str = "") -> pd.DataFrame:
-        if name not in SCHEMAS:  # TEMP
-            return make_table("antenna_delays").assign(source="")[columns]
-        if columns and (lacking := [c for c in columns if c not in SCHEMAS[name]]):  # TEMP
-            rows = self._table(name, [c for c in columns if c not in lacking], first_day)
-            return rows.assign(total_error_ns=float("nan"))
         table = tables_of(self._store, name)
         parts = [
             self._keep(
@@ -74,10 +69,7 @@ class Reader:
             if not part[0].isdigit() or part >= first_day
         ]
         rows = pa.concat_tables(parts or [table.read([], columns=columns)])
-        rows = rows.combine_chunks().to_pandas()
-        if name == "station_clocks" and "total_error_ns" not in rows:  # TEMP
-            rows["total_error_ns"] = float("nan")
-        return rows
+        return rows.combine_chunks().to_pandas()
 
     def _latest_days(self) -> pd.DataFrame:
         keys = ["station", "dipole"]

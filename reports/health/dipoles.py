@@ -8,8 +8,8 @@ from ..selection import joined, latest
 
 DIPOLE = ["station", "dipole"]
 
-# Only an event that timed the station can show that these are gone.
-_TIMING_FAULTS = ["swapped_polarizations", "reversed_polarity", "sample_slip", "slip_or_reversal"]
+# Any recording shows whether these are gone. For all others it takes one that timed the station.
+_SIGNAL_FAULTS = ["dead", "weak", "loud", "saturated", "lost_data", "gain_curve"]
 _SPELL = [*DIPOLE, "fault", "first_day", "last_day", "events", "detail"]
 
 
@@ -36,10 +36,12 @@ def standing_faults(tables: Tables) -> pd.DataFrame:
 
 
 def latest_values(tables: Tables) -> pd.DataFrame:
-    """A row for each dipole that was ever timed or faulty. It was last timed at `timed`."""
+    """A row for each dipole that was ever timed or faulty. A beacon last timed it at `timed`."""
     daily = latest(tables["daily_delays"], DIPOLE, "day")
     measured = latest(tables["antenna_delays"], DIPOLE, "time")
-    named = pd.concat([tables[name][DIPOLE] for name in ("fault_history", "antenna_faults")])
+    named = pd.concat(
+        [tables[n][DIPOLE] for n in ("fault_history", "antenna_faults", "sky_delays")]
+    )
     rows = joined(daily.rename(columns={"polarization": "usual"}), measured, DIPOLE, "outer")
     rows = joined(rows, named.drop_duplicates(), DIPOLE, "outer")
     return rows.assign(
@@ -65,5 +67,5 @@ def _last_judged(tables: Tables, faults: pd.DataFrame) -> pd.Series:
         tables[name].groupby("station")["time"].max().reindex(faults["station"])
         for name in ("antenna_delays", "rfi_summary")
     )
-    by_timing = faults["fault"].isin(_TIMING_FAULTS).to_numpy() | recorded.isna().to_numpy()
+    by_timing = ~faults["fault"].isin(_SIGNAL_FAULTS).to_numpy() | recorded.isna().to_numpy()
     return timed.set_axis(faults.index).where(by_timing, recorded.set_axis(faults.index))

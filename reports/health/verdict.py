@@ -95,12 +95,12 @@ def _gaps(
     if events.empty:
         return [("events", "The store holds no events")]
     gaps = []
-    solved = events.loc[events["status"] == "ok", "time"].max()
+    solved = dipoles["time"].max()
     if pd.notna(solved) and not solved.floor("D") <= dipoles["day"].max():
         gaps.append(("events", "The alerts do not cover the latest events yet; let a run finish"))
     fresh = stations["timed"] >= stations["due"]
     if not fresh.any():
-        gaps.append(("events", "None of the latest events gave any timing"))
+        gaps.append(("events", "None of the latest events was timed by a beacon"))
     elif not fresh.all():
         gaps.append(("stations", f"No fresh timing of {listed(stations['station'][~fresh])}"))
     # One that has been gone for longer is taken to be out of use.

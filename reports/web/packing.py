@@ -20,7 +20,8 @@ def pack(table: pd.DataFrame, keys: list[str]) -> dict[str, Any]:
     names = [name for name in table if name not in keys]
     table = table.assign(**{key: _in_order(table[key]) for key in keys})
     table = table.sort_values([*keys, names[0]])
-    columns, labels, scales = {}, {}, {}
+    columns, labels = {}, {}
+    scales: dict[str, float] = {}
     for name in names:
         column = table[name]
         if name == "day":

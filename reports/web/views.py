@@ -1,5 +1,6 @@
 """The views. Each is a piece of HTML that holds the data of its charts."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -35,7 +36,7 @@ class Views:
         """One of `PAGES`, or with a station one of `STATION_PAGES`."""
         if station is not None and station not in set(self.health.stations["station"]):
             return template("unknown").render(station=station)
-        context = {
+        contexts: dict[str, Callable[[], Context]] = {
             "summary": self._summary,
             "alerts": dict,
             "clocks": self._clocks,
@@ -43,7 +44,8 @@ class Views:
             "events": self._events,
             "interference": lambda: self._interference(station),
             "station": lambda: self._station(str(station)),
-        }[page]()
+        }
+        context = contexts[page]()
         return template(page).render(context, health=self.health, now=self.now, station=station)
 
     def _summary(self) -> Context:

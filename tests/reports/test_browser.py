@@ -6,14 +6,15 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 import pytest
-from browser import chromium, drawn, figure, marks, watched_page
+from browser import chromium, drawn, expect, figure, marks, watched_page
 from made_tables import START, made_store, made_tables
-from playwright.sync_api import expect
 
 from steadyphase import write_report
 from steadyphase.reports.web.views import PAGES
+from steadyphase.tasks.tables import make_table
 
 HOSTILE = '</script><img src=x onerror="alert(1)">$$x$$ &#%'
+STEPPED = START + pd.Timedelta(days=25)
 
 
 @pytest.fixture(scope="module")
@@ -28,6 +29,9 @@ def tables():
     for table in tables.values():
         table.replace({"CS004": HOSTILE, "004000001": HOSTILE}, inplace=True)
     tables["events"].loc[tables["events"]["status"] == "failed", "reason"] = HOSTILE
+    clock = {"station": "CS003", "kind": "step", "size_ns": 3.0, "detail": HOSTILE}
+    clock = make_table("alerts", [clock], time=STEPPED, until=STEPPED)
+    tables["alerts"] = pd.concat([tables["alerts"], clock])
     delays = tables["daily_delays"]
     delays.loc[delays["day"] == START, "std_ns"] = np.nan
     return tables
@@ -89,7 +93,8 @@ def test_from_the_summary_to_a_dipoles_history(page, address, tables):
     assert "no stable solution" in pointed_at(page, unstable["day"], unstable["mean_ns"])
     assert "deviation unknown" in pointed_at(page, first["day"], first["mean_ns"])
 
-    assert marks(page, "delaysByDay", "alert")["x"] == [days["day"].iloc[-3].value / 1e6]
+    marked = pd.to_datetime(marks(page, "delaysByDay", "alert")["x"], unit="ms", utc=True)
+    assert set(marked) == {days["day"].iloc[-3], STEPPED}  # its own, and its station's
     single = tables["antenna_delays"].query("dipole == '003000001'")["delay_ns"][-100:]
     assert marks(page, "delaysByEvent", "003000001")["y"] == pytest.approx(list(single), abs=1e-3)
 
@@ -116,7 +121,7 @@ def test_a_stations_map_has_each_dipole_in_its_row(page, address, tables):
     drawn(page, "CS003 dipole 003000001 (board 0, RCU 1)")
 
 
-def test_clocks_say_where_periods_may_have_slipped(page, address, tables):
+def test_clocks_mark_slips_and_alerts(page, address, tables):
     page.goto(f"{address}#clocks")
     drawn(page, "Station clocks")
     clocks = tables["daily_clocks"]
@@ -124,6 +129,10 @@ def test_clocks_say_where_periods_may_have_slipped(page, address, tables):
     tip = pointed_at(page, day["day"], day["mean_ns"], "clocksByDay")
     assert "against CS002" in tip
     assert "whole periods may have slipped" in tip
+    frame = f"{figure('clocksByDay')}.frame"
+    top = page.evaluate(f"{frame}.y_scale.invert({frame}.bbox.top + 8)")
+    page.mouse.move(*place(page, "clocksByDay", STEPPED, top))
+    expect(page.get_by_text("step: CS003, 2011-06-26")).to_contain_text(HOSTILE)
 
 
 def test_from_a_stations_list_of_lines_to_one_line(page, address, tables):

@@ -96,7 +96,7 @@ def test_an_array_that_records_once_a_week_gets_more_time(quiet):
     [
         ({"station": "CS003"}, "No fresh timing of CS003"),
         ({"dipole": "003000001"}, "No fresh timing of 1 dipole"),
-        ({}, "None of the latest events gave any timing"),
+        ({}, "None of the latest events was timed by a beacon"),
     ],
 )
 def test_what_has_been_silent_for_ten_days_is_not_called_healthy(quiet, labels, finding):

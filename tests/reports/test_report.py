@@ -46,14 +46,14 @@ def test_the_summary_names_what_was_planted(tmp_path, capsys):
 def test_only_failures_and_more_than_a_table_shows(tmp_path):
     rows = {"event": [f"{n}.h5" for n in range(305)], "status": "failed", "reason": "bad\x1b[2J"}
     summary = summary_of(write_report(made_store(tmp_path, {"events": make_table("events", rows)})))
-    assert "305 recently failed events None of the latest events gave any timing" in summary
+    assert "305 recently failed events None of the latest events was timed by a beacon" in summary
     assert "And 5 more" in summary
     assert r"bad\x1b[2J" in summary
 
 
 def test_a_real_recording_without_a_beacon_is_not_called_healthy(data, tmp_path):
     summary = summary_of(write_report(run_plain(data / "cs011-frames", tmp_path).store))
-    assert summary.startswith("The array's health is not known None of the latest events gave")
+    assert summary.startswith("The array's health is not known None of the latest events was")
     assert re.search("no more coherent than noise.*CS011 never unknown", summary)
 
 
@@ -103,12 +103,14 @@ def test_an_array_without_positions_boards_or_clocks(tmp_path):
     when = {"event": "20090101T000000.000Z", "time": "2009-01-01T00:00Z"}
     own = {"station": "LOPES", **when}
     delays = {"dipole": ["10101", "10102"], "polarization": ["EW", "NS"], "delay_ns": [0.25, 12.5]}
+    delays["total_error_ns"] = [0.3, None]
     slip = {"dipole": "10102", "fault": "sample_slip", "detail": "off by +12.50 ns: +1 sample"}
     sky = {"dipole": "10101", "source": "Sun", "delay_ns": 0.75, "error_ns": 0.5}
     tables = {
         "events": make_table("events", [when], status="ok"),
         "antenna_delays": make_table("antenna_delays", delays, error_ns=0.1, **own),
         "antenna_faults": make_table("antenna_faults", [slip], **own),
+        "sky_delays": make_table("sky_delays", [sky], **own),
     }
     views = Views(Reader(made_store(tmp_path, tables)).results(), pd.Timestamp.now("UTC"))
     for page in PAGES:
@@ -118,5 +120,5 @@ def test_an_array_without_positions_boards_or_clocks(tmp_path):
     )
     assert "No position is known of 2 dipoles" in views.render("dipoles")
     station = text_of(views.render("station", "LOPES"))
-    assert "10101 EWnothing found 2009-01-01 unknown +0.25 ± 0.10" in station
-    del sky  # TEMP
+    assert "10101 EWnothing found 2009-01-01 unknown +0.25 ± 0.10 (± 0.30 in all)" in station
+    assert "10101 Sun2009-01-01 00:00 +0.75 ± 0.50" in station

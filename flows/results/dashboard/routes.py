@@ -71,7 +71,8 @@ class _Frame(_Handler):
 
 class _View(_Handler):
     async def get(self) -> None:
-        page, station = (self.get_argument(name, None, False) for name in ("page", "station"))
+        page = self.get_argument("page", "")
+        station = self.get_argument("station", None, strip=False)
         if page not in (PAGES if station is None else STATION_PAGES):
             self.refuse(404, "There is no such view.")
         elif made := await self.answer(lambda: self.site.content.view(page, station)):

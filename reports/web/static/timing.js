@@ -60,6 +60,8 @@ function timeFigure(series, by, options) {
   return [figure, first, last];
 }
 
+const dashedLine = () => new Bokeh.VSpan({ x, line_color: DOUBT, line_dash: "dashed", line_alpha: 0.5 });
+
 /** A dashed line where each alert begins, under a triangle that tells of it. */
 function markAlerts(figure, alerts, first, last, tips) {
   // An alert's day may have begun before the first event, and a silence begins after the last.
@@ -67,7 +69,7 @@ function markAlerts(figure, alerts, first, last, tips) {
   if (!shown.length) return [];
   figure.extra_y_ranges = { top: new Bokeh.Range1d({ start: 0, end: 1, bounds: [0, 1], min_interval: 1 }) };
   const source = () => sourceOf(shown, { x: ({ time }) => Math.min(Math.max(time, first), last) });
-  const lines = figure.add_glyph(new Bokeh.VSpan({ x, line_color: DOUBT, line_dash: "dashed", line_alpha: 0.5 }), source());
+  const lines = figure.add_glyph(dashedLine(), source());
   const marks = figure.scatter({ x, y: 0.97, source: source(), y_range_name: "top", ...ALERT });
   tips.set(marks, ({ index }) => alertTip(shown[index]));
   return [["alert", [lines, marks]]];
@@ -148,11 +150,12 @@ function delayMap(series, nameOf, alerts, open) {
     const row = own?.rows.find(({ day }) => Math.abs(day - x) <= DAY_MS / 2);
     return row ? BY_DAY.tip(nameOf(own), row) : tooltip("no value");
   }]]);
-  const marked = alerts.flatMap((alert) =>
-    series.filter((own) => own.dipole === alert.dipole).map((own) => ({ ...alert, row: nameOf(own) })));
-  const source = sourceOf(marked, { x: (alert) => alert.time - DAY_MS / 2, y: (alert) => alert.row });
+  const rowsOf = ({ dipole }) => (dipole === null ? series.slice(-1) : series.filter((own) => own.dipole === dipole));
+  const marked = alerts.flatMap((alert) => rowsOf(alert).map((own) => ({ ...alert, row: nameOf(own) })));
+  const dawn = { x: ({ time }) => time - DAY_MS / 2 };
+  figure.add_glyph(dashedLine(), sourceOf(alerts.filter(({ dipole }) => dipole === null), dawn));
+  const source = sourceOf(marked, { ...dawn, y: (alert) => alert.row });
   tips.set(figure.scatter({ x, y, source, ...ALERT }), ({ index }) => alertTip(marked[index]));
-  markAlerts(figure, alerts.filter((alert) => alert.dipole === null), first, last, tips);
   addTooltips(figure, tips);
   return figure;
 }

@@ -9,11 +9,10 @@ from threading import Semaphore
 from urllib.parse import urlsplit
 
 import pytest
-from browser import chromium, drawn, figure, marks, watched_page
+from browser import chromium, drawn, expect, figure, marks, watched_page
 from campaigns import LOOPBACK
 from distributed import LocalCluster
 from made_tables import made_store, made_tables
-from playwright.sync_api import expect
 from running import PATIENCE_S, Command
 
 from steadyphase.flows.campaign import workers
@@ -24,7 +23,6 @@ from steadyphase.storage.settings.config import ClusterSettings
 from steadyphase.storage.store.folder import read_note, write_note
 
 HOSTILE = "<img src=x onerror=alert(1)>_tbb.h5"
-expect.set_options(timeout=PATIENCE_S * 1e3)
 
 
 def answer(link, path="", method="GET", **headers):
@@ -49,7 +47,6 @@ def test_a_clock_offset_appears_during_a_run(small, prefect_api, tmp_path, monke
         browser = stack.enter_context(chromium())
         link = run.until(lambda: re.search(r"Dashboard: (\S+)", run.output))[1]
         with watched_page(browser, link) as page:
-            page.set_default_timeout(PATIENCE_S * 1e3)
             page.goto(f"{link}#clocks")
             strip, main = page.get_by_role("status"), page.locator("main")
             expect(strip).to_contain_text(f"0 of {small.events} events. 1 failed")
