@@ -26,7 +26,8 @@ class CampaignSettings(Section):
 
     settle_s: float = Field(60.0, ge=0)
     """In a scheduled run, a file changed this recently is taken as still being written, and its
-    event waits for the next run."""
+    event waits for the next run. `serve --watch` takes a file once it has not changed for this
+    long."""
 
     retries: int = Field(2, ge=0, le=10)
     """How often an event is tried again after an I/O error."""
@@ -48,7 +49,7 @@ class ClusterSettings(Section):
     """The address of a running Dask scheduler, to use in place of a cluster of our own."""
 
     dashboard: str = "127.0.0.1:8787"
-    """Where our own cluster serves its dashboard. A busy port becomes a free one."""
+    """Where a run serves its dashboard. A busy port becomes a free one."""
 
     jobs: dict[str, Any] = Field(default_factory=dict)
     """Arguments of the `dask-jobqueue` cluster, such as `cores`, `memory`, `queue`, `walltime`."""
