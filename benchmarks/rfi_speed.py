@@ -1,9 +1,10 @@
 """Speed and results against NuRadioReco, on a simulated file of 96 dipoles and 2 ms.
 
-python benchmarks/rfi_speed.py PEER_PYTHON METADATA_FOLDER
+python benchmarks/rfi_speed.py PEER_PYTHON METADATA_FOLDER [RELEASE_PYTHON]
 
 The peer is `nuradiomc==3.1.0` with `six` and `numpy<2.3`, in an environment of its own. Times are
-processor seconds after the imports, the best of several rounds in which both sides take turns.
+processor seconds after the imports, the best of several rounds in which all sides take turns.
+The dipoles of the file start at different samples.
 """
 
 import os
@@ -11,25 +12,22 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import scipy.fft
+from rfi_timing import BLOCK, ONE_CORE, flag_file, flagging_seconds, meets_targets, print_flagging
+from station_files import write_event
 from targets import report
 
 from steadyphase.flows.local.cleaning import clean
 from steadyphase.flows.local.events import open_event
-from steadyphase.simulation.event import simulate_event
-from steadyphase.simulation.scene import Scene
 from steadyphase.tasks.rfi.cleaning import remove_rfi
 from steadyphase.tasks.rfi.detect import find_rfi
 from steadyphase.tasks.rfi.settings import RfiSettings
 
-BLOCK = 8192  # at 8000 the peer flags nothing
-ROUNDS = 5
+ROUNDS = 2
 TARGETS = {"reference": 25, "baselines": 15, "eigen": 10}
 
 Peer = Callable[[str, Path], dict[str, np.ndarray]]
@@ -38,50 +36,39 @@ Peer = Callable[[str, Path], dict[str, np.ndarray]]
 def ask_peer(python: str, metadata: str, job: str, path: Path) -> dict[str, np.ndarray]:
     output = path.parent / "peer.npz"
     script = Path(__file__).with_name("rfi_peer.py")
-    one_core = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     command = [python, script, job, path, metadata, output]
-    done = subprocess.run(command, env=one_core, capture_output=True, text=True)
+    done = subprocess.run(command, env=os.environ | ONE_CORE, capture_output=True, text=True)
     if done.returncode:
         sys.exit(done.stderr)
     with np.load(output) as arrays:
         return dict(arrays)
 
 
-def flag_file(path: Path, method: str, threads: int = 1) -> None:
-    find_rfi(open_event(path), RfiSettings(method=method, block_size=BLOCK), threads=threads)
-
-
-def read_and_transform(path: Path) -> None:
-    for trace in open_event(path)["voltage"].variable:
-        scipy.fft.rfft(trace.values[: trace.size // BLOCK * BLOCK].reshape(-1, BLOCK))
-
-
-def best(job: Callable[[], None], clock: Callable[[], float] = time.process_time) -> float:
+def on_the_clock(job: Callable[[], None]) -> float:
     seconds = []
     for _ in range(3):
-        start = clock()
+        start = time.perf_counter()
         job()
-        seconds.append(clock() - start)
+        seconds.append(time.perf_counter() - start)
     return min(seconds)
 
 
-def compare_speed(path: Path, peer: Peer) -> None:
-    jobs = {method: partial(flag_file, path, method) for method in TARGETS}
-    rounds = defaultdict(list)
+def compare_speed(path: Path, peer: Peer, pythons: dict[str, str]) -> None:
+    peer_s, seconds = np.inf, {whose: {} for whose in pythons}
     for _ in range(ROUNDS):
-        rounds["peer"].append(float(peer("find", path)["seconds"]))
-        for name, job in {**jobs, "bare": partial(read_and_transform, path)}.items():
-            rounds[name].append(best(job))
-    seconds = {name: min(times) for name, times in rounds.items()}
-    print(f"NuRadioReco {seconds['peer']:.2f} s; reading and FFT alone {seconds['bare']:.3f} s")
+        peer_s = min(peer_s, float(peer("find", path)["seconds"]))
+        for whose, python in pythons.items():
+            for name, taken in flagging_seconds(python, path).items():
+                seconds[whose][name] = min(taken, seconds[whose].get(name, np.inf))
+    for whose, own in seconds.items():
+        print_flagging(own, whose)
+    for target, met in meets_targets(ours := seconds["This code"]).items():
+        report(target, met)
+    print(f"NuRadioReco: {peer_s:.2f} s")
     for method, target in TARGETS.items():
-        ratio = seconds["peer"] / seconds[method]
-        figure = f"{method}: {seconds[method]:.3f} s, {ratio:.1f} times as fast (target {target})"
-        report(figure, ratio >= target)
-    over = {method: seconds[method] / seconds["bare"] for method in TARGETS}
-    figure = ", ".join(f"{method} {ratio:.2f}" for method, ratio in over.items())
-    report(f"over reading and FFT: {figure} (aim 2 for baselines)", over["baselines"] <= 2)
-    one, two = (best(partial(flag_file, path, "baselines", n), time.perf_counter) for n in (1, 2))
+        ratio = peer_s / ours[method]
+        report(f"{method}: {ratio:.1f} times as fast (target {target})", ratio >= target)
+    one, two = (on_the_clock(partial(flag_file, path, "baselines", n)) for n in (1, 2))
     print(f"two threads, by the wall clock: {one / two:.2f} times as fast as one")
 
 
@@ -120,16 +107,17 @@ def compare_cleaned(path: Path, peer: Peer) -> None:
     report(f"the peer reads our samples from a cleaned file in {same} of 96 dipoles", same == 96)
 
 
-def main(python: str, metadata: str) -> None:
+def main(python: str, metadata: str, release: str = "") -> None:
+    pythons = {"This code": sys.executable} | ({"The release": release} if release else {})
     peer = partial(ask_peer, python, metadata)
     with tempfile.TemporaryDirectory() as folder:
-        (path,) = simulate_event(Scene(stations=["CS002"]), seed=1).write(folder, "dal1")
+        (path,) = write_event(Path(folder), ["CS002"], "dal1")
         compare_results(path, peer)
         compare_cleaned(path, peer)
-        compare_speed(path, peer)
+        compare_speed(path, peer, pythons)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 3:
+    if len(sys.argv) not in (3, 4):
         sys.exit(__doc__)
     main(*sys.argv[1:])

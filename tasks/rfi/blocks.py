@@ -7,8 +7,10 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
-from ..signal.spectra import sky_frequencies, transform
-from ..signal.voltages import as_voltages
+from ..signal.channels import some_channels
+from ..signal.simd import aligned
+from ..signal.spectra import sky_frequencies, taper_into, transform
+from ..signal.voltages import as_voltages, sample_reader
 from .pairs.sums import ReadSpectra
 from .settings import RfiSettings
 
@@ -31,7 +33,8 @@ class VoltageBlocks:
 
     Each group cuts its own blocks, so that its flags do not depend on the other stations. The
     blocks of `kept` (antenna, block, channel) count from the event's sample 0 instead, as in
-    `block_spectra`, so that they are simultaneous in all stations.
+    `block_spectra`, so that they are simultaneous in all stations. Where the two differ, the kept
+    channels alone are worked out for the event's blocks, from the samples that are at hand.
 
     An impulse, as of lightning or an air shower, has the phases of its own direction in every
     channel. So it is left out, and counted in `impulses`.
@@ -44,9 +47,12 @@ class VoltageBlocks:
         keep: Callable[[np.ndarray], np.ndarray] | None = None,
     ) -> None:
         self._samples = voltages["voltage"].variable
+        self._read = sample_reader(self._samples)
         self._size, self._settings = settings.block_size, settings
         self._zone = voltages.attrs["nyquist_zone"]
-        self._full_scale = float(voltages.attrs["full_scale"] or np.inf)
+        full_scale = float(voltages.attrs["full_scale"] or np.inf)
+        blank = round(_BLANK_US * voltages.attrs["sample_rate_mhz"])
+        self._treatment = full_scale, settings.remove_offset, blank
         self.antennas = voltages.drop_dims("sample")
         self.antennas.attrs = {
             **voltages.attrs,
@@ -59,7 +65,6 @@ class VoltageBlocks:
         shape = len(self._samples), self.blocks, len(self.keep)
         self.kept = np.full(shape, np.nan, np.complex64)
         self.impulses = np.zeros(shape[:2], np.int32)
-        self._blank = round(_BLANK_US * voltages.attrs["sample_rate_mhz"])
 
     def group(self, rows: np.ndarray) -> GroupBlocks:
         """The blocks of these antennas."""
@@ -70,22 +75,29 @@ class VoltageBlocks:
 
         def read(antenna: int, blocks: slice) -> np.ndarray:
             start, stop = first + blocks.start * size, first + blocks.stop * size
-            samples = self._samples[rows[antenna], start : stop + lag].values
+            samples = self._read(rows[[antenna]], start, min(stop + lag, self._samples.shape[1]))[0]
             spectra, counts, impulses = self._transform(samples[: stop - start])
             self.impulses[rows[antenna], blocks] = impulses
             clipped[antenna, blocks] = counts / size
             if len(self.keep):
-                shared = self._transform(samples[lag:])[0] if lag else spectra
+                shared = self._kept_channels(samples[lag:]) if lag else spectra[:, self.keep]
                 block = (start + lag) // size
-                self.kept[rows[antenna], block : block + len(shared)] = shared[:, self.keep]
+                self.kept[rows[antenna], block : block + len(shared)] = shared
             return spectra
 
         return GroupBlocks(clipped.shape[1], read, clipped)
 
     def _transform(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        blocks = samples[: len(samples) // self._size * self._size].reshape(-1, self._size)
-        window, remove_offset = self._settings.window, self._settings.remove_offset
-        return transform(blocks, window, self._zone, self._full_scale, remove_offset, self._blank)
+        return transform(self._cut(samples), self._settings.window, self._zone, *self._treatment)
+
+    def _kept_channels(self, samples: np.ndarray) -> np.ndarray:
+        blocks = self._cut(samples)
+        tapered = aligned(blocks.size).reshape(blocks.shape)
+        taper_into(tapered, blocks, self._settings.window, *self._treatment)
+        return some_channels(tapered, self.keep, self._zone)
+
+    def _cut(self, samples: np.ndarray) -> np.ndarray:
+        return samples[: len(samples) // self._size * self._size].reshape(-1, self._size)
 
 
 class StoredSpectra:

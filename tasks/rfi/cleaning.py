@@ -6,6 +6,7 @@ from numbers import Real
 import numpy as np
 import scipy.fft
 import xarray as xr
+from numba import njit
 
 from ..errors import ConfigError, expect
 from ..signal.labels import labelled
@@ -94,16 +95,34 @@ def _read_filtered(
     for index, row in enumerate(rows if stop > start else ()):
         samples = np.full(end - first + 2 * margin, np.nan, np.float32)
         samples[low - first + margin : high - first + margin] = raw[row, low:high].values
-        pieces = np.lib.stride_tricks.sliding_window_view(samples, length)[::hop].copy()
-        lost = np.isnan(pieces)
-        pieces[lost] = 0
-        present = (length - np.count_nonzero(lost, axis=1)).clip(min=1)
-        pieces -= (pieces.sum(axis=1) / present).astype(np.float32)[:, None]
-        pieces[lost] = 0
-        pieces *= taper("tukey", length)
-        spectra = scipy.fft.rfft(pieces)
+        spectra = scipy.fft.rfft(_pieces(samples, taper("tukey", length), hop))
         spectra *= gains[group_of[row]]
-        pieces = scipy.fft.irfft(spectra)
-        pieces[lost] = np.nan
-        out[index] = pieces[:, margin:-margin].ravel()[start - first : stop - first]
+        _join(scipy.fft.irfft(spectra), samples, margin)
+        out[index] = samples[start - first + margin : stop - first + margin]
     return out
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+def _pieces(samples: np.ndarray, weights: np.ndarray, hop: int) -> np.ndarray:
+    """Tapered pieces that start `hop` apart, each less its mean, with zeros for lost samples."""
+    length, zero = len(weights), np.float32(0)
+    pieces = np.empty(((len(samples) - length) // hop + 1, length), np.float32)
+    for index in range(len(pieces)):
+        piece, total, present = samples[index * hop : index * hop + length], zero, np.int32(0)
+        for i in range(length):
+            total += zero if np.isnan(piece[i]) else piece[i]
+            present = np.int32(present + (not np.isnan(piece[i])))
+        mean = np.float32(total / max(present, 1))
+        for i in range(length):
+            pieces[index, i] = (zero if np.isnan(piece[i]) else piece[i] - mean) * weights[i]
+    return pieces
+
+
+@njit(cache=True, nogil=True)
+def _join(pieces: np.ndarray, samples: np.ndarray, margin: int) -> None:
+    """Put the pieces, without their margins, in the place of those samples that are not lost."""
+    hop = pieces.shape[1] - 2 * margin
+    for index in range(len(pieces)):
+        new, old = pieces[index, margin:], samples[margin + index * hop :]
+        for i in range(hop):
+            old[i] = old[i] if np.isnan(old[i]) else new[i]

@@ -85,16 +85,29 @@ def transform(
 
     With `blank`, that many samples to each side of an impulse are left out.
     """
-    size = blocks.shape[-1]
-    samples = np.ascontiguousarray(blocks, np.float32).reshape(-1, size)
-    tapered = np.empty(samples.shape, np.float32)
-    clipped, impulses = np.zeros((2, len(samples)), np.int32)
-    _taper(
-        samples, taper(window, size), full_scale, remove_offset, blank, tapered, clipped, impulses
-    )
-    spectra = sky_order(scipy.fft.rfft(tapered), nyquist_zone)
-    shape = blocks.shape[:-1]
+    *shape, size = blocks.shape
+    samples = blocks.reshape(-1, size)
+    # SciPy transforms four rows as quickly as one that is left over.
+    padded = np.empty((len(samples) + -len(samples) % 4, size), np.float32)
+    padded[len(samples) :] = 0
+    clipped, impulses = taper_into(padded, samples, window, full_scale, remove_offset, blank)
+    spectra = sky_order(scipy.fft.rfft(padded)[: len(samples)], nyquist_zone)
     return spectra.reshape(*shape, size // 2 + 1), clipped.reshape(shape), impulses.reshape(shape)
+
+
+def taper_into(
+    out: np.ndarray,
+    blocks: np.ndarray,
+    window: Window,
+    full_scale: float,
+    remove_offset: bool,
+    blank: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The part of `transform` before the FFT, for (block, sample)."""
+    samples, weights = np.ascontiguousarray(blocks, np.float32), taper(window, blocks.shape[1])
+    clipped, impulses = np.zeros((2, len(samples)), np.int32)
+    _taper(samples, weights, full_scale, remove_offset, blank, out, clipped, impulses)
+    return clipped, impulses
 
 
 @cache
@@ -129,7 +142,8 @@ def _taper(
             count = np.int32(count + (abs(samples[block, i]) >= np.float32(limit)))
         clipped[block], mean = count, total / np.float32(size)
         offset = mean if centre else np.float32(0)
-        high, count = np.float32(_IMPULSE_SIGMAS**2) * (squares / size - mean**2), np.int32(0)
+        # In float32, or the loop below would compare in float64, at half the speed.
+        high, count = np.float32(_IMPULSE_SIGMAS**2 * (squares / size - mean**2)), np.int32(0)
         for i in range(size):
             out[block, i] = (samples[block, i] - offset) * weights[i]
             count = np.int32(count + ((samples[block, i] - mean) ** 2 > high))

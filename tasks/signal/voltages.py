@@ -93,6 +93,16 @@ def lazy_samples(shape: tuple[int, int], read: ReadSamples) -> xr.Variable:
     return xr.Variable(("antenna", "sample"), indexing.LazilyIndexedArray(_Samples(shape, read)))
 
 
+def sample_reader(voltage: xr.Variable) -> ReadSamples:
+    """What reads this variable. xarray's indexing of a trace takes as long as reading it does."""
+    lazy = voltage._data
+    if isinstance(lazy, indexing.LazilyIndexedArray) and isinstance(lazy.array, _Samples):
+        keys = zip(lazy.key.tuple, lazy.array.shape, strict=True)
+        if all(isinstance(key, slice) and key.indices(n) == (0, n, 1) for key, n in keys):
+            return lazy.array.read
+    return lambda rows, start, stop: np.asarray(voltage[rows, start:stop].values, np.float32)
+
+
 def known_delay_ns(antennas: xr.Dataset) -> np.ndarray:
     """How late each dipole's samples still are by the known calibration; unknown counts as 0."""
     left_of_offset = np.nan_to_num(antennas["clock_offset_ns"].values) - antennas["shift_ns"].values
@@ -111,7 +121,7 @@ class _Samples(BackendArray):
     def __init__(self, shape: tuple[int, int], read: ReadSamples) -> None:
         self.shape = shape
         self.dtype = np.dtype(np.float32)
-        self._read = read
+        self.read = read
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
         support = indexing.IndexingSupport.OUTER
@@ -125,5 +135,5 @@ class _Samples(BackendArray):
         else:
             start, stop = int(np.min(columns)), int(np.max(columns)) + 1
             within = columns - start
-        samples = self._read(np.atleast_1d(rows), start, stop)[:, within]
+        samples = self.read(np.atleast_1d(rows), start, stop)[:, within]
         return samples if np.ndim(rows) else samples[0]

@@ -11,11 +11,8 @@ A tile of all antennas fits in the processor's cache. Lost blocks are zero, so t
 from typing import Any
 
 import numpy as np
-from numba import njit
 
-from .simd import LANES, load, load_complex, splat, sqrt, store
-
-kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+from ...signal.simd import LANES, kernel, load, load_complex, splat, sqrt, store, stream
 
 # Added to |X|^2, so that a bin that is exactly zero gives a zero phasor and not NaN.
 _TINY = np.float32(1e-36)
@@ -59,7 +56,8 @@ def unit_phasors(
             if good[block]:
                 phasor, square = _polar(load_complex(source, (block, channel)))
                 energy += square
-            write(phasors, (tile, antenna, block), phasor)
+            stream(phasors, (tile, antenna, block, 0), phasor[0])
+            stream(phasors, (tile, antenna, block, 1), phasor[1])
         store(power, (tile,), energy)
 
 
@@ -81,31 +79,31 @@ def add_reference_pair(
                 phasor, square = _polar(load_complex(source, (block, channel)))
                 total = add_product(total, phasor, read(reference, (tile, 0, block)))
                 energy += square
-        _add(sums, (tile, pair), total)
+        _add(sums, (tile, pair), total, False)
         store(power, (tile,), energy)
 
 
 @kernel
-def add_all_pairs(phasors: np.ndarray, sums: np.ndarray, blocks: int) -> None:
-    """Add every pair over the first `blocks`. Antennas meet two by two, which halves the loads."""
+def add_all_pairs(phasors: np.ndarray, sums: np.ndarray, blocks: int, is_first: bool) -> None:
+    """Add every pair over the first `blocks`; the first call overwrites the sums.
+
+    Two antennas meet a third, which takes all 16 registers of AVX2.
+    """
     tiles, antennas = phasors.shape[:2]
     zero = splat(0), splat(0)
     for tile in range(tiles):
         for j in range(1, antennas, 2):
             j2 = min(j + 1, antennas - 1)
-            for k in range(0, j2, 2):
-                jk = jk2 = j2k = j2k2 = zero
+            for k in range(j2):
+                jk = j2k = zero
                 for block in range(blocks):
-                    a, a2 = read(phasors, (tile, j, block)), read(phasors, (tile, j2, block))
-                    b, b2 = read(phasors, (tile, k, block)), read(phasors, (tile, k + 1, block))
-                    jk, jk2 = add_product(jk, a, b), add_product(jk2, a, b2)
-                    j2k, j2k2 = add_product(j2k, a2, b), add_product(j2k2, a2, b2)
-                _add(sums, (tile, pair_index(j, k)), jk)
-                if k + 1 < j:
-                    _add(sums, (tile, pair_index(j, k + 1)), jk2)
+                    b = read(phasors, (tile, k, block))
+                    jk = add_product(jk, read(phasors, (tile, j, block)), b)
+                    j2k = add_product(j2k, read(phasors, (tile, j2, block)), b)
+                if k < j:
+                    _add(sums, (tile, pair_index(j, k)), jk, is_first)
                 if j2 > j:
-                    _add(sums, (tile, pair_index(j2, k)), j2k)
-                    _add(sums, (tile, pair_index(j2, k + 1)), j2k2)
+                    _add(sums, (tile, pair_index(j2, k)), j2k, is_first)
 
 
 @kernel
@@ -122,9 +120,13 @@ def sum_of_lengths(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _add(sums: np.ndarray, index: tuple[int, int], value: Any) -> None:
-    real, imaginary = read(sums, index)
-    write(sums, index, (real + value[0], imaginary + value[1]))
+def _add(sums: np.ndarray, index: tuple[int, int], value: Any, is_first: bool) -> None:
+    if is_first:
+        stream(sums, (*index, 0), value[0])
+        stream(sums, (*index, 1), value[1])
+    else:
+        real, imaginary = read(sums, index)
+        write(sums, index, (real + value[0], imaginary + value[1]))
 
 
 @kernel

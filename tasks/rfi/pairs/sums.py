@@ -9,9 +9,10 @@ from typing import Any, Literal
 import numpy as np
 
 from ...errors import ConfigError
+from ...signal.simd import LANES
 from . import kernels
 from .lanczos import largest_eigenvalue
-from .simd import LANES
+from .memory import keep_freed_memory, scratch
 
 Statistic = Literal["reference_mean", "reference_median", "baselines", "eigen"]
 
@@ -109,11 +110,13 @@ def sum_pairs(
             'take a smaller block_size or method = "reference"'
         )
     step = max(1, min(blocks, _CHUNK_VALUES // channels))
-    sums = _aligned((tiles, pairs, 2, LANES))
+    sums = scratch("sums", (tiles, pairs, 2, LANES))
+    if reference is not None or not blocks:
+        sums.fill(0)
     power = np.zeros((antennas, tiles, LANES), np.float32)
     good = np.zeros((antennas, blocks), bool)
-    phasors = _aligned((tiles, antennas if reference is None else 1, step, 2, LANES))
-    _keep_freed_memory()
+    phasors = scratch("phasors", (tiles, antennas if reference is None else 1, step, 2, LANES))
+    keep_freed_memory()
 
     def take(antenna: int, chunk: slice) -> None:
         spectra = np.ascontiguousarray(read(antenna, chunk), np.complex64)
@@ -133,7 +136,7 @@ def sum_pairs(
             take(reference, chunk)
         _each(partial(take, chunk=chunk), threads, others)
         if reference is None:
-            add = partial(kernels.add_all_pairs, blocks=chunk.stop - first)
+            add = partial(kernels.add_all_pairs, blocks=chunk.stop - first, is_first=not first)
             _each(add, threads, np.array_split(phasors, threads), np.array_split(sums, threads))
     counts = good.sum(axis=1, keepdims=True).clip(min=1).astype(np.float32)
     return PairSums(sums, good, power.reshape(antennas, -1)[:, :channels] / counts, reference)
@@ -142,23 +145,6 @@ def sum_pairs(
 def _median_of_lengths(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:
     used = np.moveaxis(sums[:, weights > 0], 1, -1)
     return np.median(np.hypot(used[:, 0], used[:, 1]) * weights[weights > 0], axis=-1)
-
-
-def _aligned(shape: tuple[int, ...]) -> np.ndarray:
-    """Zeros that start on a cache line; a vector across two lines takes twice as long to load."""
-    size = int(np.prod(shape))
-    memory = np.zeros(size + LANES, np.float32)
-    skip = -memory.ctypes.data // 4 % LANES
-    return memory[skip : skip + size].reshape(shape)
-
-
-def _keep_freed_memory() -> None:
-    """Spare each antenna the page faults of fresh arrays, which can cost more than its FFT.
-
-    glibc hands freed memory back to the system once it exceeds twice the largest block freed so
-    far (see mallopt(3)). So free one large block, which is never touched and costs nothing.
-    """
-    np.empty(2**24, np.uint8)
 
 
 def _each(function: Callable[..., Any], threads: int, *arguments: Iterable[Any]) -> list[Any]:

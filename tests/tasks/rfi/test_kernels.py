@@ -2,13 +2,20 @@
 
 import numpy as np
 import pytest
+import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.signal.windows import hann
 from signals import gaussian
 
 from steadyphase.tasks.errors import ConfigError
+from steadyphase.tasks.rfi.cleaning import _read_filtered
 from steadyphase.tasks.rfi.pairs import sums as pairs_module
+from steadyphase.tasks.rfi.pairs.memory import scratch
 from steadyphase.tasks.rfi.pairs.sums import sum_pairs
-from steadyphase.tasks.signal.spectra import transform
+from steadyphase.tasks.signal.channels import some_channels
+from steadyphase.tasks.signal.spectra import taper, transform
+from steadyphase.tasks.timing.witnesses.shower.pulse import _add_nearby_power
 
 STATISTICS = ("reference_mean", "reference_median", "baselines", "eigen")
 
@@ -83,3 +90,50 @@ def test_transform_equals_its_equation(remove_offset):
     spectra, clipped, _ = transform(blocks, "hann", 1, 40, remove_offset)
     np.testing.assert_allclose(spectra, np.fft.rfft(centred * hann(250)), atol=1e-3)
     np.testing.assert_array_equal(clipped, (abs(blocks) >= 40).sum(axis=1))
+
+
+@pytest.mark.parametrize("zone", [1, 2, 3])
+@pytest.mark.parametrize(
+    ("size", "count"), [(64, 33), (250, 9), (1600, 5), (8000, 60), (8192, 60), (8000, 4001)]
+)
+def test_some_channels_are_those_of_the_whole_transform(size, count, zone):
+    rng = np.random.default_rng(0)
+    blocks = rng.normal(size=(3, size)).astype(np.float32)
+    blocks[1, 17] = np.nan
+    channels = np.sort(rng.choice(size // 2 + 1, count, replace=False))
+    whole = np.fft.fft(blocks.astype(float))
+    expected = whole[:, (channels + (zone - 1) * size // 2) % size]
+    np.testing.assert_allclose(some_channels(blocks, channels, zone), expected, atol=2e-4)
+    assert some_channels(blocks[:0], channels, zone).shape == (0, count)
+
+
+def test_working_memory_is_used_again_only_when_no_view_is_left():
+    view = scratch("test", (4, 16))[1:]
+    address = view.ctypes.data - 64
+    other = scratch("test", (4, 16))
+    assert address % 64 == 0 and not np.shares_memory(view, other)
+    del view
+    assert scratch("test", (2, 16)).ctypes.data == address
+
+
+def test_the_search_for_a_pulse_equals_its_equation():
+    trace = np.random.default_rng(0).normal(size=1003).astype(np.float32)
+    trace[200:400] = np.nan
+    power = uniform_filter1d((np.nan_to_num(trace[:1000]).reshape(-1, 5) ** 2).sum(axis=1), 2)
+    total = np.ones(200, np.float32)
+    _add_nearby_power(trace, 5, 8, total)
+    _add_nearby_power(trace * np.nan, 5, 8, total)
+    expected = 1 + maximum_filter1d(power / power[power > 1e-6].mean(), 17)
+    np.testing.assert_allclose(total, expected, rtol=1e-5)
+
+
+def test_cleaning_equals_its_equation():
+    rng = np.random.default_rng(0)
+    trace, gains = rng.normal(7, 20, 480).astype(np.float32), np.float32(rng.random((1, 33)) > 0.2)
+    trace[100:190] = np.nan
+    pieces = sliding_window_view(np.pad(trace, 8, constant_values=np.nan), 64)[::48]
+    pieces = np.ma.masked_invalid(pieces).anom(axis=1).filled(0) * taper("tukey", 64)
+    expected = np.fft.irfft(np.fft.rfft(pieces) * gains)[:, 8:-8].ravel() + 0 * trace
+    raw, row = xr.Variable(("antenna", "sample"), trace[None]), np.array([0])
+    cleaned = _read_filtered(raw, gains, row, row, 50, 470)
+    np.testing.assert_allclose(cleaned[0], expected[50:470], atol=1e-4)

@@ -53,19 +53,22 @@ class BeaconBand:
 
         The series is padded to twice its length, so that a delayed signal does not wrap around.
         """
-        series = scipy.fft.ifft(np.nan_to_num(spectra), norm="ortho").reshape(len(spectra), -1)
-        return scipy.fft.fft(series, len(self.offset_mhz), norm="ortho")
+        series = scipy.fft.ifft(np.where(np.isfinite(spectra), spectra, 0), norm="ortho")
+        return scipy.fft.fft(series.reshape(len(spectra), -1), len(self.offset_mhz), norm="ortho")
 
     def by_block(self, fine: np.ndarray) -> np.ndarray:
         """(..., fine channel) to the time series (..., block, sample), without the padding."""
         series = scipy.fft.ifft(fine, norm="ortho")[..., : len(self.offset_mhz) // 2]
-        return series.reshape(*fine.shape[:-1], self.blocks, -1)
+        return np.ascontiguousarray(series).reshape(*fine.shape[:-1], self.blocks, -1)
 
     def advance(self, delay_ns: np.ndarray | float) -> np.ndarray:
         """exp(+2 pi i f tau), which takes a delay out of each fine channel at its own frequency."""
-        turns = np.multiply.outer(delay_ns, self.offset_mhz + self.beacon.frequency_mhz) / 1e3
-        angle = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
-        return np.cos(angle) + np.complex64(1j) * np.sin(angle)
+        turns = np.multiply.outer(delay_ns, (self.offset_mhz + self.beacon.frequency_mhz) / 1e3)
+        turns -= np.rint(turns)
+        angle = np.float32(2 * np.pi) * turns.astype(np.float32)
+        phasor = np.empty(angle.shape, np.complex64)
+        phasor.real, phasor.imag = np.cos(angle), np.sin(angle)
+        return phasor
 
 
 def beacon_band(beacon: Beacon, channels_mhz: np.ndarray, blocks: int) -> BeaconBand | None:

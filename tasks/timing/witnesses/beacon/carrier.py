@@ -1,7 +1,6 @@
 """A cleaner copy of a weak broadcast, from knowing that it is one carrier of constant strength."""
 
 import numpy as np
-from scipy.signal import ShortTimeFFT
 
 _FRAME_US = 50.0  # FM radio carries sound up to 15 kHz, so its carrier moves little in this time
 _SOFTNESS = 0.3  # of the rms; where the signal falls below this, it is mostly noise
@@ -13,6 +12,8 @@ def follow_carrier(series: np.ndarray, sample_us: float) -> np.ndarray:
     A filter that is fixed in time has to pass the noise of the carrier's whole swing. No phase is
     changed.
     """
+    from scipy.signal import ShortTimeFFT  # takes half a second to import, and is seldom needed
+
     length = series.shape[1]
     frame = int(np.clip(_FRAME_US / sample_us, 4, length))
     transform = ShortTimeFFT.from_window(

@@ -12,6 +12,7 @@ if the beam is a good copy of s. A noisy beam is cleaned further, if that makes 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import eigh, get_blas_funcs
 from scipy.ndimage import uniform_filter1d
 from scipy.special import fdtri
 
@@ -50,24 +51,23 @@ def undetected(fine: np.ndarray, band: BeaconBand, channels: float) -> Why | Non
 
     `channels` is the number of independent values that each antenna has in the beacon's band.
     """
-    power = np.mean(abs(fine[:, band.inside]) ** 2, axis=1, keepdims=True)
-    unit = fine / np.sqrt(power.clip(min=1e-30))
-    own = unit[:, band.inside]
-    values, vectors = np.linalg.eigh(own @ own.conj().T / own.shape[1])
+    own = fine[:, band.inside]
+    scale = 1 / np.sqrt(_energy(own).clip(min=1e-30) / own.shape[1])
+    value, vector = _largest(_covariance(own) * np.outer(scale, scale / own.shape[1]))
     # The edge of the eigenvalues of pure noise, and its width (Johnstone 2001).
     root_n, root_m = np.sqrt([len(fine), channels])
     width = (root_n + root_m) * (1 / root_n + 1 / root_m) ** (1 / 3) / channels
     needed = (1 + root_n / root_m) ** 2 + _TRACY_WIDOM_UNITS * width
-    if values[-1] < min(needed, 0.95 * len(fine)):
+    if value < min(needed, 0.95 * len(fine)):
         return Why.INCOHERENT
     # The sky can be coherent too, but it is no brighter here than next door.
-    beam = abs(vectors[:, -1].conj() @ unit) ** 2
+    beam = abs((vector.conj() * scale) @ fine) ** 2
     quiet = min(band.guards, key=lambda side: beam[side].mean(), default=None)
     if quiet is None:
         return Why.NO_GUARDS
     beside = channels * quiet.sum() / band.inside.sum()
     needed = max(needed, fdtri(2 * channels, 2 * beside, 1 - _FALSE_CONTRAST))
-    if values[-1] < needed * beam[quiet].mean():
+    if value < needed * beam[quiet].mean():
         return Why.NO_BRIGHTER
     return None
 
@@ -105,12 +105,13 @@ def solve(fine: np.ndarray, band: BeaconBand, use: np.ndarray, good: np.ndarray)
     beam = gains.conj() @ fine
     # An antenna is measured against the others alone: its noise agrees with itself.
     apart = beam - gains.conj()[:, None] * fine
-    others = band.by_block(weight * apart) * good[:, :, None]
+    others = band.by_block(weight * apart)
     own, signal = band.by_block(fine), band.by_block(beam)
 
     energy = good @ (abs(signal) ** 2).sum(axis=1)
-    amplitude = _ratio(np.einsum("abt,bt->a", own, signal.conj()), energy)
-    residual = (own - amplitude[:, None, None] * signal) * good[:, :, None]
+    amplitude = _ratio(_flat(own) @ signal.conj().ravel(), energy)
+    residual = own - amplitude[:, None, None] * signal
+    others[~good] = residual[~good] = 0
     # The band holds only a share of the series' noise, and the fit has taken up some more.
     kept = band.inside.mean() * (1 - abs(gains) ** 2).clip(min=0.05)
     copies = [others]
@@ -124,12 +125,12 @@ def solve(fine: np.ndarray, band: BeaconBand, use: np.ndarray, good: np.ndarray)
     )
 
     blocks, channels = good.sum(axis=1).clip(min=1), own.shape[2]
-    noise = (abs(residual) ** 2).sum(axis=(1, 2)) / (kept * blocks * channels)
+    noise = _energy(residual) / (kept * blocks * channels)
     typical = np.median(noise[use])
     excess = (energy / blocks - typical * band.inside.mean() * channels).clip(min=0)
     snr = _ratio(abs(amplitude) ** 2 * excess, noise)
-    expected = typical * (abs(others) ** 2).sum(axis=(1, 2))
-    product, misfit = ((part * others.conj()).sum(axis=2) for part in (own, residual))
+    expected = typical * _energy(others)
+    product, misfit = (np.vecdot(others, part) for part in (own, residual))
     wander, sigmas = _wander(product, misfit, expected, blocks, use)
     return Solution(phase, error, snr, wander, sigmas, beam)
 
@@ -138,7 +139,7 @@ def _against(
     copy: np.ndarray, own: np.ndarray, residual: np.ndarray, kept: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each antenna's phase against a copy of the signal, and the error that its noise gives it."""
-    total = (own * copy.conj()).sum(axis=(1, 2))
+    total = np.vecdot(_flat(copy), _flat(own))
     across = (residual * copy.conj() * np.exp(-1j * np.angle(total))[:, None, None]).imag
     error = _ratio(np.sqrt((across**2).sum(axis=(1, 2)) / kept), abs(total), np.inf)
     return np.angle(total), error
@@ -146,17 +147,40 @@ def _against(
 
 def _principal(fine: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The unit eigenvector g and the weights W, each refined from the other."""
-    weight = inside.astype(np.float32)
+    own = np.ascontiguousarray(fine[:, inside])
+    weight, power = inside.astype(np.float32), np.zeros(len(inside), own.real.dtype)
     for _ in range(3):
-        covariance = (fine * weight) @ fine.conj().T
+        covariance = _covariance(own * np.sqrt(weight[inside]))
         np.fill_diagonal(covariance, 0)
-        gain = np.linalg.eigh(covariance)[1][:, -1]
-        beam = gain.conj() @ fine
-        left = np.mean(abs(fine - gain[:, None] * beam)[:, inside] ** 2, axis=1)
+        gain = _largest(covariance)[1]
+        beam = gain.conj() @ own
+        left = _energy(own - gain[:, None] * beam) / len(beam)
         noise = np.median(left) * len(fine) / (len(fine) - 1)
-        power = uniform_filter1d(abs(beam) ** 2, _SMOOTHING, mode="wrap")
-        weight = inside * (1 - _ratio(noise, power, 1.0)).clip(1e-3, 1).astype(np.float32)
+        power[inside] = abs(beam) ** 2
+        smooth = uniform_filter1d(power, _SMOOTHING, mode="wrap")
+        weight = inside * (1 - _ratio(noise, smooth, 1.0)).clip(1e-3, 1).astype(np.float32)
     return gain, weight
+
+
+def _covariance(values: np.ndarray) -> np.ndarray:
+    """The lower triangle of values values^H, which is half of the work."""
+    return get_blas_funcs("herk", [values])(1, values.T, trans=2).T
+
+
+def _largest(lower: np.ndarray) -> tuple[float, np.ndarray]:
+    """The largest eigenvalue of a Hermitian matrix, and its vector, with a first phase of zero."""
+    last = len(lower) - 1
+    values, vectors = eigh(lower, subset_by_index=(last, last), driver="evx", check_finite=False)
+    return values[0], vectors[:, 0] * np.exp(-1j * np.angle(vectors[0, 0]))
+
+
+def _energy(values: np.ndarray) -> np.ndarray:
+    """The sum of |value|^2 for each antenna."""
+    return np.vecdot(_flat(values), _flat(values)).real
+
+
+def _flat(values: np.ndarray) -> np.ndarray:
+    return values.reshape(len(values), -1)
 
 
 def _wander(

@@ -149,7 +149,7 @@ def _within(
     power = np.nansum(abs(spectra) ** 2, axis=1) / blocks.clip(min=1)[:, None]
     noise = np.sort(power, axis=1)[:, power.shape[1] // 4].clip(min=1e-30)
     station_ns = np.median(part.model_ns[rows])
-    fine = band.join(spectra / np.sqrt(noise, dtype=np.float32)[:, None, None])
+    fine = band.join(spectra * (noise.astype(np.float32) ** -0.5)[:, None, None])
     fine *= band.advance(part.model_ns[rows] - station_ns)
     channels = blocks[use].min() * 2 * band.half_width_mhz / band.channel_mhz * part.independent
     if is_outshone and eigen.is_pulled(fine[use], band, channels):

@@ -54,7 +54,7 @@ def _spoilt_blocks(parts: list[tuple[BeaconBand, np.ndarray]]) -> np.ndarray:
     """
     beside, strengths = [], []
     for band, spectra in parts:
-        power = np.nan_to_num(abs(spectra) ** 2)
+        power = np.fmax(abs(spectra) ** 2, 0)
         present = (power[:, :, :1] > 0).sum(axis=0)
         power = power.sum(axis=0) / present.clip(min=1)
         if not present.any():

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.fft
 import xarray as xr
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from numba import njit
 
 from ....rfi.cleaning import remove_rfi
 
@@ -44,17 +44,37 @@ def _loudest(cleaned: xr.Variable, rows: np.ndarray, sample_ns: float) -> int | 
     step = max(1, round(_PULSE_NS / sample_ns / 2))
     total = np.zeros(cleaned.shape[1] // step, np.float32)
     for row in rows:
-        trace = np.nan_to_num(cleaned[row].values)[: len(total) * step].reshape(-1, step)
-        power = uniform_filter1d(np.einsum("ij,ij->i", trace, trace), 2)
-        if power.any():
-            reach = round(_CROSSING_NS / sample_ns / step)
-            total += maximum_filter1d(power / power[power > 0].mean(), reach | 1)
+        trace = np.ascontiguousarray(cleaned[row].values)
+        _add_nearby_power(trace, step, round(_CROSSING_NS / sample_ns / step) // 2, total)
     # Lines ring on at the ends of a recording, where the cleaning has only one side to go by.
     margin = min(_WINDOW // step, len(total) // 4)
     total = total[margin:-margin]
     if not total.any() or total.max() < 2.5 * np.median(total[total > 0]):
         return None
     return int(np.median(np.flatnonzero(total == total.max())) + margin) * step
+
+
+@njit(cache=True, nogil=True)
+def _add_nearby_power(trace: np.ndarray, step: int, reach: int, total: np.ndarray) -> None:
+    """For each `step` samples, add the highest power within `reach` steps, over the mean power.
+
+    The power is that of a step and the one before it. Lost samples have none.
+    """
+    power = np.zeros(len(total) + 2 * reach, np.float32)
+    before, whole, count = np.float32(0), 0.0, 0
+    for index in range(len(total)):
+        own = np.float32(0)
+        for sample in trace[index * step : (index + 1) * step]:
+            own += np.float32(0) if np.isnan(sample) else sample * sample
+        both, before = own + (before if index else own), own
+        power[index + reach], whole, count = both, whole + both, count + (both > 0)
+    highest = np.zeros(len(total), np.float32)
+    for shift in range(2 * reach + 1):
+        shifted = power[shift:]
+        for index in range(len(total)):
+            highest[index] = max(highest[index], shifted[index])
+    for index in range(len(total) if count else 0):
+        total[index] += highest[index] * np.float32(count / whole)
 
 
 def _peaks(traces: np.ndarray, middle: int, reach: float) -> tuple[np.ndarray, np.ndarray]:

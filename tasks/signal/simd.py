@@ -1,4 +1,4 @@
-"""A vector of float32 lanes for Numba, which the kernels fill with adjacent channels.
+"""A vector of float32 lanes for Numba, which the kernels fill with adjacent values.
 
 Numba's own vectorizer keeps the running sums of a loop over blocks in memory. With an explicit
 vector type they stay in registers. LLVM splits the vector to suit whatever processor it runs on.
@@ -8,13 +8,16 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import extending, njit, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 # Untyped, because Numba's own annotation asks callers for the first argument, which Numba supplies.
 intrinsic: Any = extending.intrinsic
+
+kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 
 LANES = 16
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
@@ -34,6 +37,14 @@ _lanes = _LanesType()
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, _VECTOR)
+
+
+@kernel
+def aligned(size: int) -> np.ndarray:
+    """Empty float32 from the start of a cache line. A vector across two takes twice as long."""
+    memory = np.empty(size + LANES, np.float32)
+    skip = (LANES - np.int64(memory.ctypes.data) // 4 % LANES) % LANES
+    return memory[skip : skip + size]
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -84,6 +95,20 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, signature, args), align=4)
+
+    return (types.void(array, index, value), emit) if _holds_lanes(array, index) else None
+
+
+@intrinsic
+def stream(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """`store` past the caches, which spares reading what is overwritten.
+
+    The array must be `aligned`.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        written = builder.store(args[2], _address(context, builder, signature, args), align=64)
+        written.set_metadata("nontemporal", builder.module.add_metadata([_INT(1)]))
 
     return (types.void(array, index, value), emit) if _holds_lanes(array, index) else None
 
