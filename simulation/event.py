@@ -11,6 +11,7 @@ import xarray as xr
 
 from ..storage import lofar
 from ..storage.exports.tbb import write_tbb
+from ..tasks.errors import expect
 from ..tasks.geometry import local_axes, ns_per_metre
 from ..tasks.signal.spectra import sky_order
 from ..tasks.signal.voltages import as_voltages
@@ -38,6 +39,7 @@ class SimulatedEvent:
 
 def simulate_event(scene: Scene | None = None, seed: int = 0) -> SimulatedEvent:
     """Noise and sources, delayed by true geometry and the hardware, and then digitized."""
+    expect(scene, Scene | None, "the scene", "a Scene")
     scene = scene or Scene()
     dipoles = hardware(scene)
     position = dipoles[["x", "y", "z"]].to_numpy()

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..tasks.errors import ConfigError
+from ..tasks.errors import ConfigError, expect
 from ..tasks.geometry import earth_centred, geodetic, local_axes, travel_time_ns
 from .event import SimulatedEvent, simulate_event
 from .scene import Scene, hardware
@@ -118,6 +118,8 @@ def simulate_flight(
     scene: Scene | None = None, plan: FlightPlan | None = None, seed: int = 0
 ) -> SimulatedFlight:
     """Fly over a scene, whose other sources shine on. The first event is at the scene's time."""
+    expect(scene, Scene | None, "the scene", "a Scene")
+    expect(plan, FlightPlan | None, "the plan", "a FlightPlan")
     scene, plan = scene or Scene(), plan or FlightPlan()
     middles = hardware(scene).groupby("station")[["x", "y", "z"]].mean()
     if unknown := set(plan.over) - set(middles.index):

@@ -11,6 +11,10 @@ from ..timing.circle import MAD_TO_SIGMA
 
 _SIGMAS = 6.0
 _WINDOWS = ((5, 5), (5, 1), (1, 5))  # days before and after; the short ones place an excursion
+# In a noisy series only longer windows show a small step. They also show a drift, so each shorter
+# window must show most of their jump.
+_LONG_DAYS, _ABRUPT_SHARE = (12, 30), 0.8
+_LEAST_DAYS_FOR_SCATTER = 20
 _TREND_DAYS = 41
 _NO_TREND_NS_PER_DAY = 0.004  # a running median of noise reaches about this
 _SMOOTH_DAYS = 15
@@ -37,6 +41,21 @@ class Change(NamedTuple):
     size_ns: float
 
 
+def with_daily_scatter(series: Series) -> Series:
+    """Raise the errors by what the days scatter beyond them, as when echoes follow the weather.
+
+    Scatter parts two days by the same amount however far apart they are, and a motion does not.
+    """
+    if len(series.day) < _LEAST_DAYS_FOR_SCATTER:
+        return series
+    near, far = (
+        (MAD_TO_SIGMA * np.median(abs(moves - np.median(moves)))) ** 2 / 2
+        for moves in (series.mean[lag:] - series.mean[:-lag] for lag in (1, 4))
+    )
+    excess = near - max(far - near, 0) / 3 - np.median(series.error) ** 2
+    return series._replace(error=np.sqrt(series.error**2 + max(excess, 0)))
+
+
 def find_steps(series: Series, least_ns: float) -> list[Change]:
     """Jumps between the days before and the days after, beyond the series' own trend and wander.
 
@@ -51,16 +70,17 @@ def find_steps(series: Series, least_ns: float) -> list[Change]:
     while True:
         edges = np.array(cuts)
         lows, highs = edges[np.searchsorted(edges, at) - 1], edges[np.searchsorted(edges, at)]
-        best = np.zeros(len(at))
-        for before, after in _WINDOWS:
-            ends = (
-                np.maximum(at - before, lows),
-                at,
-                np.maximum(np.minimum(at + after, highs), at + 1),
-            )
-            jump, variance, days = _contrast(sums, *ends)
+        best, even_jumps = np.zeros(len(at)), []
+        for before, after in (*_WINDOWS, *zip(_LONG_DAYS, _LONG_DAYS, strict=True)):
+            low, high = np.maximum(at - before, lows), np.minimum(at + after, highs)
+            jump, variance, days = _contrast(sums, low, at, np.maximum(high, at + 1))
             sigmas = abs(jump) / np.sqrt(variance + (wander[at] * days) ** 2)
-            best = np.maximum(best, sigmas * (abs(jump) > 0.7 * least_ns) * (highs > at))
+            counts = (abs(jump) > 0.7 * least_ns) & (highs > at)
+            if before in _LONG_DAYS:
+                counts &= (np.array(even_jumps) * jump > _ABRUPT_SHARE * jump**2).all(axis=0)
+            if before == after:
+                even_jumps.append(jump)
+            best = np.maximum(best, sigmas * counts)
         if best.max() < _SIGMAS:
             break
         insort(cuts, int(at[best.argmax()]))

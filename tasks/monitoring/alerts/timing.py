@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..changes import Series, find_drifts, find_steps
+from ..changes import Series, find_drifts, find_steps, with_daily_scatter
 from ..settings import MonitoringSettings
 from .rows import Alert, alert, runs
 
@@ -61,6 +61,7 @@ def _changes(
         last=own["last_ns"].to_numpy(),
         event_error=usual,
     )
+    series = with_daily_scatter(series)
     what = "the delay" if dipole else "the clock"
     steps = find_steps(series, settings.step_ns)
     for first, _, size_ns in steps:

@@ -5,6 +5,8 @@ import pytest
 from scenes import PERIOD_NS
 from site_trials import followed_days, monitored
 
+from steadyphase.tasks.monitoring.changes import Series, find_steps, with_daily_scatter
+
 
 def clock(tables, station="CS003"):
     return tables["daily_clocks"].query("station == @station")
@@ -48,3 +50,14 @@ def test_the_air_moves_all_stations_by_their_distance_and_a_clock_moves_alone(mo
     )
     assert np.ptp(clock(tables, "CS004")["mean_ns"]) > 0.44
     assert tables["alerts"]["station"].tolist() == alerts
+
+
+def test_days_that_scatter_beyond_their_errors_hide_no_step_and_make_none():
+    rng, days = np.random.default_rng(0), np.arange(400.0)
+    found = []
+    for size_ns in [0.0] * 20 + [0.3] * 20:
+        mean = rng.normal(0, 0.11, len(days)) + size_ns * (days >= 200)
+        series = with_daily_scatter(Series(days, mean, np.full(len(days), 0.045), mean, 0.1))
+        found.append([step.first for step in find_steps(series, 0.18)])
+    assert not any(found[:20])
+    assert sum(len(own) == 1 and abs(own[0] - 200) <= 10 for own in found[20:]) >= 17
