@@ -40,7 +40,8 @@ def written_aside(targets: list[Path], overwrite: bool) -> Iterator[list[Path]]:
     try:
         yield [aside / target.name for target in targets]
         for target in targets:
-            if target.is_dir():  # a rename cannot replace a folder
+            # A rename cannot replace a folder, nor put one in the place of a file.
+            if target.is_dir() or (target.exists() and (aside / target.name).is_dir()):
                 target.rename(aside / f"{target.name}.old")
             (aside / target.name).replace(target)
     finally:

@@ -64,8 +64,9 @@ def measure_step(
 
     voltages, measured = _retried(read_and_measure, config)
     whole = spectra if config.keep_spectra == "all" and not record.flight else None
+    packed = config.campaign.pack_events
     with storing(group):
-        _retried(lambda: write_measured(group, measured, record.measured, whole), config)
+        _retried(lambda: write_measured(group, measured, record.measured, whole, packed), config)
 
 
 def solve_step(

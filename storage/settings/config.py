@@ -35,6 +35,10 @@ class CampaignSettings(Section):
     report: bool = True
     """Write the HTML report at the end of each run that changed something."""
 
+    pack_events: bool = False
+    """Store each new event as one zip file and not as a folder, for a file system that limits the
+    number of files."""
+
 
 class ClusterSettings(Section):
     """Where the Dask tasks run."""

@@ -26,7 +26,8 @@ from ..recordings.source import File
 from .parquet_tables import TableFolder, storing, write_bytes
 from .zarr_groups import read_measured, stored_fingerprint
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_MARK = json.dumps({"format": FORMAT_VERSION})
 
 Day = date | str | None
 
@@ -45,7 +46,7 @@ class Store:
         except (FileNotFoundError, NotADirectoryError):
             raise StoreError(f"{folder}: is not a steadyphase store; `run` makes one") from None
         except (ValueError, KeyError, TypeError):
-            raise StoreError(f'{marker}: is damaged; it should hold {{"format": 1}}') from None
+            raise StoreError(f"{marker}: is damaged; it should hold {_MARK}") from None
         if version > FORMAT_VERSION:
             raise StoreError(
                 f"{folder}: is a store of format {version}, and this steadyphase reads up to "
@@ -66,9 +67,9 @@ class Store:
     ) -> pd.DataFrame:
         """A table, or its rows of some stations and of the days `since` to `until`, inclusive."""
         if name not in SCHEMAS:
-            like = get_close_matches(name, SCHEMAS, 1)
-            hint = f"did you mean {like[0]}?" if like else f"there are {', '.join(SCHEMAS)}"
-            raise ConfigError(f"there is no table {name!r}; {hint}")
+            like = [own for own in SCHEMAS if name in own] + get_close_matches(name, SCHEMAS, 1)
+            hint = f"; did you mean {like[0]}?" if like else "."
+            raise ConfigError(f"there is no table {name!r}{hint} There are {', '.join(SCHEMAS)}")
         if unknown := set(columns or ()) - set(SCHEMAS[name]):
             raise ConfigError(f"{name} has no column {', '.join(sorted(unknown))}")
         folder, (first, last) = tables_of(self, name), day_range(since, until)
@@ -172,8 +173,9 @@ def writing(path: str | Path) -> Iterator[Store]:
 
 
 def _prepare(path: Path) -> Store:
-    if not (path / STORE_MARKER).exists():
-        write_bytes(path / STORE_MARKER, json.dumps({"format": FORMAT_VERSION}).encode())
+    # Before any group is written, so that an older release never meets one that it cannot read.
+    if not (marker := path / STORE_MARKER).exists() or marker.read_text() != _MARK:
+        write_bytes(marker, _MARK.encode())
     store = Store(path)
     for folder in ("events", "cache"):
         (path / folder).mkdir(exist_ok=True)

@@ -92,7 +92,8 @@ def remove(store: Store, record: Record) -> None:
         tables_of(store, name).replace_events(record.day, events, [])
     if (group := event_path(store, record.event)).exists():
         with storing(group):  # out of sight first: half of a group must never pass for the whole
-            shutil.rmtree(group.rename(group.with_name(f".writing-old-{group.name}")))
+            old = group.rename(group.with_name(f".writing-old-{group.name}"))
+            shutil.rmtree(old) if old.is_dir() else old.unlink()
     provenance.replace_events(record.day, events, [])
 
 

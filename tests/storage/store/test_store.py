@@ -1,5 +1,7 @@
 """What a store holds, and how it opens."""
 
+import json
+
 import dask.array
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ import pytest
 import xarray as xr
 
 from steadyphase import ConfigError, Store, StoreError, calibrate, find_rfi, open_events
+from steadyphase.storage.store.folder import writing
 from steadyphase.tasks import block_spectra
 from steadyphase.tasks.tables import SCHEMAS
 
@@ -14,7 +17,12 @@ from steadyphase.tasks.tables import SCHEMAS
 def test_the_store_has_the_rows_that_python_gives(done):
     store = Store(done.store)
     for name, rows in calibrate(done.archive, done.settings()).items():
-        pd.testing.assert_frame_equal(store.table(name), rows, obj=name)
+        # Stored spectra are rounded, which may move a delay by 0.005 ns and a phase by as little.
+        pd.testing.assert_frame_equal(store.table(name), rows, obj=name, rtol=2e-3, atol=2e-3)
+        for column in rows.filter(regex="_ns$"):
+            np.testing.assert_allclose(store.table(name)[column], rows[column], rtol=0, atol=0.005)
+        if name.startswith("rfi_"):
+            pd.testing.assert_frame_equal(store.table(name), rows, obj=name, check_exact=True)
 
 
 def test_it_opens_without_this_package(done):
@@ -22,12 +30,28 @@ def test_it_opens_without_this_package(done):
         assert list(pd.read_parquet(done.store / "tables" / name)) == list(columns)
     assert len(pd.read_parquet(done.store / "tables" / "antenna_delays")) == 3 * 16
     group = xr.open_zarr(done.store / "events" / f"{done.events[0]}.zarr", consolidated=False)
+    assert group["position_m"].attrs["units"] == "m" and "fault" in group
+    assert group["time"] == np.datetime64(group.attrs["time"].removesuffix("Z"))
     assert group["spectra"].dims == ("antenna", "block", "frequency")
     assert group["spectra"].sel(antenna="003000001", frequency=88.0).shape == (16,)
 
 
-def test_an_event_takes_at_most_fifty_files_and_folders(done):
-    assert len(list((done.store / "events" / f"{done.events[0]}.zarr").rglob("*"))) < 50
+def test_packed_events_take_one_file_each_and_give_the_same(done):
+    store = Store(done.store)
+    before, delays = store.event(done.events[0]).load(), store.table("antenna_delays")
+    assert not done.run(done.settings(campaign={"pack_events": True}), force=True).failed
+    assert len(list((done.store / "events").rglob("*"))) == len(done.events)
+    assert isinstance(store.event(done.events[0])["spectra"].data, dask.array.Array)
+    xr.testing.assert_identical(store.event(done.events[0]), before)
+    pd.testing.assert_frame_equal(store.table("antenna_delays"), delays, check_exact=True)
+
+
+def test_a_writer_marks_a_store_of_format_1_as_format_2_and_a_reader_does_not(done):
+    (marker := done.store / "steadyphase.json").write_text('{"format": 1}')
+    Store(done.store).table("events")
+    assert json.loads(marker.read_text()) == {"format": 1}
+    with writing(done.store):
+        assert json.loads(marker.read_text()) == {"format": 2}
 
 
 def test_whole_spectra_open_lazily_and_can_be_flagged_anew(done):
@@ -59,8 +83,9 @@ def test_the_history_of_a_steady_pair_is_flat(done):
 
 def test_wrong_calls_say_what_is_wrong(done):
     store = Store(done.store)
-    with pytest.raises(ConfigError, match="did you mean station_clocks"):
-        store.table("station_clock")
+    for name in ("station_clock", "staton_clocks", "clocks"):
+        with pytest.raises(ConfigError, match=r"did you mean station_clocks\? .*, alerts, "):
+            store.table(name)
     with pytest.raises(ConfigError, match="is not a day"):
         store.table("events", since="31 May")
     with pytest.raises(StoreError, match="is not in the store"):
