@@ -89,8 +89,10 @@ def test_a_beacon_moves_with_the_archive_absent(done):
     # The slope of the delays shows most of the move, and that part is allowed for.
     assert (expected["offset_ns"] - before["offset_ns"]).abs().max() > 0.5
     shutil.rmtree(done.archive)
-    store = done.run(done.settings(beacons=beacons)).store
-    pd.testing.assert_frame_equal(store.table("station_clocks"), expected)
+    found = done.run(done.settings(beacons=beacons)).store.table("station_clocks")
+    # The stored spectra are rounded.
+    pd.testing.assert_series_equal(found.pop("odds"), expected.pop("odds"), rtol=0.02)
+    pd.testing.assert_frame_equal(found, expected, atol=0.005)
 
 
 def test_new_settings_for_measuring_need_the_raw_files_and_lose_nothing_without(done):

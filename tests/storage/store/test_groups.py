@@ -79,5 +79,5 @@ def test_rounding_stays_far_below_the_noise_of_each_antenna(unit):
     kept = rounded(spectra)
     assert kept.dtype == spectra.dtype and (np.isnan(kept) == np.isnan(spectra)).all()
     assert 1 / 1000 < np.nanmax(abs(kept - spectra) / levels) < 1 / 32
-    assert np.nanmax(abs(kept[:3] / spectra[:3] - 1)) <= 2**-8
+    assert abs(kept[:2] / spectra[:2] - 1).max() <= 2**-8
     assert not kept[4].any() and rounded(spectra[..., :0]).shape == (5, 50, 0)

@@ -12,17 +12,23 @@ from steadyphase import ConfigError, Store, StoreError, calibrate, find_rfi, ope
 from steadyphase.storage.store.folder import writing
 from steadyphase.tasks import block_spectra
 from steadyphase.tasks.tables import SCHEMAS
+from steadyphase.tasks.timing.circle import wrap
 
 
 def test_the_store_has_the_rows_that_python_gives(done):
     store = Store(done.store)
     for name, rows in calibrate(done.archive, done.settings()).items():
-        # Stored spectra are rounded, which may move a delay by 0.005 ns and a phase by as little.
-        pd.testing.assert_frame_equal(store.table(name), rows, obj=name, rtol=2e-3, atol=2e-3)
+        stored = store.table(name)
+        if name == "beacon_phases":  # of which only differences mean something, modulo the period
+            moved = stored.pop("relative_delay_ns") - rows.pop("relative_delay_ns")
+            own = moved.groupby([rows[key] for key in ("event", "polarization", "frequency_mhz")])
+            moved = wrap(moved - own.transform("first"), 1e3 / rows["frequency_mhz"])
+            assert abs(moved).max() < 0.005
+        # The stored spectra are rounded, and nothing else is.
+        limits = {"check_exact": True} if "rfi_" in name else {"rtol": 2e-3, "atol": 2e-3}
+        pd.testing.assert_frame_equal(stored, rows, obj=name, **limits)
         for column in rows.filter(regex="_ns$"):
-            np.testing.assert_allclose(store.table(name)[column], rows[column], rtol=0, atol=0.005)
-        if name.startswith("rfi_"):
-            pd.testing.assert_frame_equal(store.table(name), rows, obj=name, check_exact=True)
+            np.testing.assert_allclose(stored[column], rows[column], rtol=0, atol=0.005)
 
 
 def test_it_opens_without_this_package(done):
