@@ -7,16 +7,21 @@ copied to other times. FOLDER takes 77 MB a station and event, and what it holds
 Needs Linux. Times on the clock need two idle cores; those of the processor suffer less.
 """
 
+import os
+
+os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
 import argparse
 import ctypes
-import os
 import shutil
 import subprocess
 import sys
 import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,6 +29,8 @@ from rfi_timing import flagging_seconds, meets_targets, print_flagging
 from station_files import postpone, read_and_transform, write_event
 from targets import report
 
+from steadyphase import Config, find_rfi, open_event
+from steadyphase.flows.event import measure_event, solve_event
 from steadyphase.flows.runtime.allocator import reuse_freed_memory
 from steadyphase.simulation import Scene, simulate_event
 
@@ -123,6 +130,27 @@ def measure(whose: str, python: str, full: list[Path], tiny: list[Path], store: 
     return Figures(flagging, station, start, idle)
 
 
+def print_steps(events: list[Path]) -> None:
+    """Where the time of an event goes, in one process. Each step counts at its quickest."""
+    config, best = Config(), {}
+
+    def timed(step: str, work: Callable[..., Any], *arguments: Any) -> Any:
+        started = time.process_time()
+        result = work(*arguments)
+        best[step] = min(best.get(step, np.inf), time.process_time() - started)
+        return result
+
+    for event in events:
+        timed("yardstick", list, map(read_and_transform, event.iterdir()))
+        voltages = timed("headers, once", open_event, event)
+        timed("flags", find_rfi, voltages)
+        timed("solve", solve_event, timed("measure", measure_event, voltages, config), config)
+    best["beacon channels and pulse"] = best.pop("measure") - best["flags"]
+    yardstick = best.pop("yardstick")
+    steps = "; ".join(f"{step} {seconds / yardstick:.2f}" for step, seconds in best.items())
+    print(f"This code in one process, over h5py and FFT: {steps}")
+
+
 def main(folder: Path, release: str | None, events: int, stations: int) -> None:
     # Workers outlive their parents, and only the time of a process that is waited for is counted.
     ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
@@ -131,9 +159,11 @@ def main(folder: Path, release: str | None, events: int, stations: int) -> None:
     os.environ.setdefault("PYTHONPYCACHEPREFIX", str(folder / "bytecode"))
     os.environ.setdefault("NUMBA_CACHE_DIR", str(folder / "kernels"))
     reuse_freed_memory()  # or the yardstick would pay for page faults that the workers are spared
-    archives = make_archives(folder, events, stations)
+    with ProcessPoolExecutor(1) as aside:  # because commands inherit this process's peak memory
+        archives = aside.submit(make_archives, folder, events, stations).result()
     ours = measure("This code", sys.executable, *archives, folder / "store")
     theirs = release and measure("The release", release, *archives, folder / "store")
+    print_steps(archives[0][:4])
 
     report(f"a station at most 3 times h5py and FFT: {ours.station[0]:.2f}", ours.station[0] <= 3)
     for target, met in meets_targets(ours.flagging).items():

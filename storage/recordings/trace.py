@@ -78,14 +78,18 @@ class Trace:
         # The margin shows whether zeros at the edge belong to a long run.
         first, last = max(start - LOST_RUN, 0), min(stop + LOST_RUN, self.length)
         stored = self.samples.read(first, last)
-        lost = self.lost[(self.lost[:, 0] < last) & (self.lost[:, 1] > first)] - first
-        ranges = lost.clip(0).tolist()
+        ranges = self._lost_within(first, last) if len(self.lost) else []
         for begin, end in ranges:
             stored[begin:end] = 1  # or a true zero next to a flagged range would be lost with it
         margin = start - first
         out[:] = stored[margin : stop - first]
         for begin, end in ranges + _zero_runs(stored):
             out[max(begin - margin, 0) : max(end - margin, 0)] = np.nan
+
+    def _lost_within(self, first: int, last: int) -> list[list[int]]:
+        """The known ranges that reach into these samples, counted from `first`."""
+        lost = self.lost[(self.lost[:, 0] < last) & (self.lost[:, 1] > first)] - first
+        return lost.clip(0).tolist()
 
 
 @dataclass(frozen=True)

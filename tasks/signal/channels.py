@@ -28,7 +28,8 @@ class _Plan(NamedTuple):
     long: np.ndarray
     """W_N^(k q) as (channel, tile of q, 2, lane)."""
     residue: np.ndarray
-    is_mirrored: np.ndarray
+    signs: np.ndarray
+    """(channel, 2). A channel of a higher r is the conjugate of -k."""
 
 
 def some_channels(blocks: np.ndarray, channels: np.ndarray, nyquist_zone: int) -> np.ndarray:
@@ -40,8 +41,7 @@ def some_channels(blocks: np.ndarray, channels: np.ndarray, nyquist_zone: int) -
     rows = blocks.reshape(len(blocks), blocks.shape[1] // (tiles * LANES), tiles, LANES)
     lanes = _transform(rows, plan.short, plan.long, plan.residue)
     parts = (lanes.reshape(-1, LANES) @ np.ones(LANES, np.float32)).reshape(lanes.shape[:-1])
-    parts[:, plan.is_mirrored, 1] *= -1
-    return parts.view(np.complex64)[..., 0]
+    return (parts * plan.signs).view(np.complex64)[..., 0]
 
 
 @lru_cache(maxsize=8)
@@ -68,7 +68,7 @@ def _plan(size: int, channels: tuple[int, ...], nyquist_zone: int) -> _Plan | No
         np.stack([short.real, short.imag], axis=2, dtype=np.float32),
         vectors,
         k % rows,
-        is_mirrored,
+        np.where(is_mirrored[:, None], np.float32([1, -1]), np.float32(1)),
     )
 
 

@@ -54,7 +54,7 @@ def _loudest(cleaned: xr.Variable, rows: np.ndarray, sample_ns: float) -> int | 
     return int(np.median(np.flatnonzero(total == total.max())) + margin) * step
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, fastmath={"reassoc"})
 def _add_nearby_power(trace: np.ndarray, step: int, reach: int, total: np.ndarray) -> None:
     """For each `step` samples, add the highest power within `reach` steps, over the mean power.
 
@@ -64,15 +64,18 @@ def _add_nearby_power(trace: np.ndarray, step: int, reach: int, total: np.ndarra
     before, whole, count = np.float32(0), 0.0, 0
     for index in range(len(total)):
         own = np.float32(0)
-        for sample in trace[index * step : (index + 1) * step]:
+        for at in range(index * step, (index + 1) * step):
+            sample = trace[at]
             own += np.float32(0) if np.isnan(sample) else sample * sample
         both, before = own + (before if index else own), own
         power[index + reach], whole, count = both, whole + both, count + (both > 0)
-    highest = np.zeros(len(total), np.float32)
+    # Floats that are not negative sort as their bits do, and only integers' max is vectorized.
+    bits = np.zeros(len(total), np.int32)
     for shift in range(2 * reach + 1):
-        shifted = power[shift:]
+        shifted = power.view(np.int32)[shift:]
         for index in range(len(total)):
-            highest[index] = max(highest[index], shifted[index])
+            bits[index] = max(bits[index], shifted[index])
+    highest = bits.view(np.float32)
     for index in range(len(total) if count else 0):
         total[index] += highest[index] * np.float32(count / whole)
 
