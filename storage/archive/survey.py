@@ -7,7 +7,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import BaseModel, PlainSerializer, PlainValidator
 
-from ...tasks.errors import InputError
+from ...tasks.errors import InputError, SteadyphaseError
 from ..recordings.addresses import from_steps, to_steps
 from ..recordings.formats import NotARecordingError, open_recording
 from ..recordings.generic import is_zarr, open_generic, time_ns
@@ -39,7 +39,7 @@ class Survey(BaseModel, frozen=True):
     """A stray file is harmless, like a log. A refused one looks like data that cannot be used.
     A companion holds a recording's samples; surveyed on its own, it passes for a stray file."""
     format: str = ""
-    """tbb-dal1, tbb-dal2, tbb-frames, lopes or zarr; empty unless this is a recording."""
+    """The reader's name for it, such as tbb-dal2; empty unless this is a recording."""
     reason: str = ""
     """Why it is not a recording, beginning with the file's name."""
     spans: tuple[Span, ...] = ()
@@ -80,6 +80,10 @@ def survey(path: Source, settings: InputSettings) -> Survey:
         recording = open_recording(path, settings)
     except InputError as error:
         return unused(path, error)
+    except (OSError, SteadyphaseError):
+        raise
+    except Exception as error:  # damage that no reader foresaw must not stop the other files
+        return unused(path, InputError(f"cannot be read: {type(error).__name__}: {error}"))
     spans = tuple(dump.span for dump in dumps(recording.traces, settings))
     format, raws = recording.format, recording.companions
     return Survey(path=path, kind="recording", format=format, spans=spans, companions=raws)

@@ -207,7 +207,9 @@ def _microseconds(table: pd.DataFrame, column: str, if_absent: int) -> list[int]
 
 
 def _key(label: str) -> str:
-    """A label without what spreadsheets change: case, leading zeros, a quote or .0 added."""
+    """A label without what spreadsheets change: case, leading zeros, thousands, a quote or .0."""
     label = label.lstrip("'").lower()
     digits = label.removesuffix(".0")
+    if re.fullmatch(r"[1-9]\d{0,2}([,.'\s]\d{3})+", digits):
+        digits = re.sub(r"\D", "", digits)
     return digits.lstrip("0") or "0" if digits.isdecimal() else label

@@ -12,6 +12,8 @@ from .tbb.frames import holds_frames, holds_subbands, read_frames
 from .tbb.hdf5 import holds_hdf5, read_tbb_hdf5
 from .trace import Recording
 
+READERS_VERSION = 1  # goes up when a file is read otherwise, so that stores look at theirs again
+
 _HEAD_BYTES = 2**17
 
 # Content decides how a file is read. Its name only decides whether failing to is worth an alarm.

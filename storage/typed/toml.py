@@ -192,7 +192,8 @@ def _describe(model: type[BaseModel], values: Mapping[str, Any], problem: Any) -
         cause = "is a section of settings, not a single value or a list"
     if not location:
         return cause
-    shown = "" if isinstance(given, Mapping) else f" = {given!r:.200}"
+    is_list_of_sections = isinstance(given, list) and any(isinstance(g, Mapping) for g in given)
+    shown = "" if isinstance(given, Mapping) or is_list_of_sections else f" = {given!r:.200}"
     return f"{_name(location)}{shown}: {cause}"
 
 

@@ -88,8 +88,8 @@ def detect_in_voltages(
         flags = _detect(source, settings, health, threads, phases_of)
     if (impulses := source.impulses.sum(axis=1)).any():
         notes.append(
-            f"impulses are kept out of the phases: up to {impulses.max()} in each of "
-            f"{np.count_nonzero(impulses)} dipoles"
+            f"impulses are kept out of the phases: up to {impulses.max()} a dipole, in "
+            f"{np.count_nonzero(impulses)} of {len(impulses)} dipoles"
         )
     dims, coords = ("antenna", "block", "frequency"), {"frequency": source.frequency[source.keep]}
     flags.attrs["notes"] = [*flags.attrs["notes"], *notes]

@@ -70,6 +70,13 @@ def test_table_prints_csv(call, done):
     assert printed["delay_ns"].tolist() == pytest.approx(stored["delay_ns"].tolist())
 
 
+def test_a_station_or_table_that_is_not_there_is_a_wrong_call(call, done):
+    status, out, err = call("table", done.store, "antenna_delays", "--stations", "cs003")
+    assert (status, out) == (2, "") and "did you mean CS003?" in err
+    status, out, err = call("table", done.store, "clocks")
+    assert (status, out) == (2, "") and "station_clocks" in err and "rfi_lines" in err
+
+
 def test_the_name_of_a_file_is_no_formula_in_csv(call, done):
     (done.archive / "=1+1\x1b[31m_tbb.h5").touch()
     done.run()

@@ -12,7 +12,7 @@ _NAMING = ["kind", "station", "dipole", "fault", "frequency_mhz", "time"]
 
 # By how many observed days later data can move an alert. Other kinds must overlap.
 _SLACK_DAYS = {"step": 3, "drift": 15, "new_transmitter": 3}
-_SAME_MHZ = {"beacon_missing": 1e-6, "new_transmitter": 0.15}
+_LINE_MHZ, _BEACON_MHZ = 0.15, 1e-6  # how far the frequency of one alert can move
 
 
 def recognized(
@@ -55,7 +55,7 @@ def _spans(alerts: pd.DataFrame, days: pd.Index) -> pd.DataFrame:
         "first": days.searchsorted(alerts["time"]),
         "last": days.searchsorted(alerts["until"]),
         "slack": [_SLACK_DAYS.get(kind, 0) for kind in alerts["kind"]],
-        "same_mhz": [_SAME_MHZ.get(kind, np.inf) for kind in alerts["kind"]],
+        "same_mhz": np.where(alerts["kind"] == "new_transmitter", _LINE_MHZ, _BEACON_MHZ),
         "mhz": alerts["frequency_mhz"].to_numpy(),
         "step_ns": alerts["size_ns"].where(alerts["kind"] == "step").to_numpy(),
     }
@@ -79,7 +79,8 @@ def _nearest_first(pairs: pd.DataFrame) -> list[tuple[int, int]]:
         ),
     )
     fits = apart <= np.maximum(pairs["slack"], pairs["slack_old"])
-    fits &= ~(pairs["off"] > pairs["same_mhz"]) & ~(pairs["step_ns"] * pairs["step_ns_old"] < 0)
+    fits &= ~(abs(pairs["mhz"] - pairs["mhz_old"]) > pairs["same_mhz"])
+    fits &= ~(pairs["step_ns"] * pairs["step_ns_old"] < 0)
     nearest = pairs[fits].sort_values(["days", "off"], kind="stable")
     return list(zip(nearest["row"], nearest["row_old"], strict=True))
 

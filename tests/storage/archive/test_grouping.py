@@ -80,6 +80,12 @@ def test_a_stray_file_is_refused_if_it_is_asked_for(tmp_path):
     assert "read through their HDF5 file" in refusal(tmp_path / "a_002000000.raw")
 
 
+def test_an_error_that_no_reader_foresaw_refuses_that_file_alone(tmp_path, monkeypatch):
+    write_hdf5(tmp_path / "a.h5", dipoles(1))
+    monkeypatch.setattr("steadyphase.storage.recordings.formats.read_tbb_hdf5", lambda *_: 1 / 0)
+    assert "a.h5: cannot be read: ZeroDivisionError" in refusal(tmp_path / "a.h5")
+
+
 def test_a_path_that_does_not_exist(tmp_path):
     with pytest.raises(ConfigError, match="absent: no such file or folder"):
         find_events([tmp_path / "absent"], SETTINGS)

@@ -16,10 +16,10 @@ from steadyphase.tasks.signal.voltages import as_voltages
 EQUATOR = {"latitude": 0, "longitude": 0, "height_m": 10}
 
 
-def known(tmp_path, text, *names, **settings):
+def known(tmp_path, text, *names, dipoles=("a", "b"), **settings):
     (path := tmp_path / "mine.csv").write_text(text)
     samples = {"voltage": (("antenna", "sample"), np.zeros((2, 4)))}
-    voltages = as_voltages(xr.Dataset(samples, {"antenna": ["a", "b"]}, {"sample_rate_mhz": 80}))
+    voltages = as_voltages(xr.Dataset(samples, {"antenna": list(dipoles)}, {"sample_rate_mhz": 80}))
     config = Config(known=dict.fromkeys(names, path) | settings)
     check_known(config.known)
     return apply_known(voltages, config.known)
@@ -31,6 +31,12 @@ def test_one_file_gives_local_positions_polarizations_and_delays(tmp_path):
     assert found["position_m"].values[0] == pytest.approx([6_378_150, 2, 1], abs=1e-6)
     assert found["polarization"].values.tolist() == ["EW", "all"]
     assert found["calibration_delay_ns"].values.tolist() == [-4, 5]
+
+
+def test_ids_that_a_spreadsheet_has_grouped_in_thousands(tmp_path):
+    text = 'dipole,delay_ns\n"10,101",1.5\n2.000.001,-2.5\n'
+    found = known(tmp_path, text, "delays", dipoles=("10101", "002000001"))
+    assert found["calibration_delay_ns"].values.tolist() == [1.5, -2.5]
 
 
 def test_a_reference_phase_is_a_delay_of_the_other_sign(tmp_path):
