@@ -112,7 +112,7 @@ def _pieces(samples: np.ndarray, weights: np.ndarray, hop: int) -> np.ndarray:
         for i in range(length):
             total += zero if np.isnan(piece[i]) else piece[i]
             present = np.int32(present + (not np.isnan(piece[i])))
-        mean = np.float32(total / max(present, 1))
+        mean = total / np.float32(present) if present else zero
         for i in range(length):
             pieces[index, i] = (zero if np.isnan(piece[i]) else piece[i] - mean) * weights[i]
     return pieces

@@ -68,7 +68,7 @@ def _plan(size: int, channels: tuple[int, ...], nyquist_zone: int) -> _Plan | No
         np.stack([short.real, short.imag], axis=2, dtype=np.float32),
         vectors,
         k % rows,
-        np.where(is_mirrored[:, None], np.float32([1, -1]), np.float32(1)),
+        np.where(is_mirrored[:, None], [1, -1], 1).astype(np.float32),
     )
 
 

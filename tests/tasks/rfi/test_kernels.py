@@ -15,6 +15,7 @@ from steadyphase.tasks.rfi.pairs.memory import scratch
 from steadyphase.tasks.rfi.pairs.sums import sum_pairs
 from steadyphase.tasks.signal.channels import some_channels
 from steadyphase.tasks.signal.spectra import taper, transform
+from steadyphase.tasks.timing.witnesses.beacon.eigen import _covariance, _largest
 from steadyphase.tasks.timing.witnesses.shower.pulse import _add_nearby_power
 
 STATISTICS = ("reference_mean", "reference_median", "baselines", "eigen")
@@ -137,3 +138,19 @@ def test_cleaning_equals_its_equation():
     raw, row = xr.Variable(("antenna", "sample"), trace[None]), np.array([0])
     cleaned = _read_filtered(raw, gains, row, row, 50, 470)
     np.testing.assert_allclose(cleaned[0], expected[50:470], atol=1e-4)
+
+
+@pytest.mark.parametrize("antennas", [2, 3, 48])
+def test_a_beacons_eigenvector_is_numpys_with_a_first_phase_of_zero(antennas):
+    values = gaussian((antennas, 200)) + gaussian((antennas, 1), 1) * gaussian((200,), 2)
+    powers, vectors = np.linalg.eigh(values @ values.conj().T)
+    power, vector = _largest(_covariance(values.astype(np.complex64)))
+    assert power == pytest.approx(powers[-1], rel=1e-5)
+    np.testing.assert_allclose(vector, vectors[:, -1] / np.sign(vectors[0, -1]), atol=1e-5)
+
+
+def test_the_largest_of_many_equal_eigenvalues_is_found():
+    for size in range(3, 49):
+        unit = np.exp(6j * np.random.default_rng(size).random(size))
+        matrix = np.eye(size) - np.outer(unit, unit.conj()) / size
+        assert _largest(matrix.astype(np.complex64))[0] == pytest.approx(1, abs=1e-5)

@@ -170,8 +170,10 @@ def _covariance(values: np.ndarray) -> np.ndarray:
 def _largest(lower: np.ndarray) -> tuple[float, np.ndarray]:
     """The largest eigenvalue of a Hermitian matrix, and its vector, with a first phase of zero."""
     last = len(lower) - 1
-    values, vectors = eigh(lower, subset_by_index=(last, last), driver="evx", check_finite=False)
-    return values[0], vectors[:, 0] * np.exp(-1j * np.angle(vectors[0, 0]))
+    values, vectors = eigh(lower, subset_by_index=(last, last), driver="evx")
+    if not len(values):  # LAPACK can miss it where several are equal
+        values, vectors = eigh(lower)
+    return values[-1], vectors[:, -1] * np.exp(-1j * np.angle(vectors[0, -1]))
 
 
 def _energy(values: np.ndarray) -> np.ndarray:

@@ -61,7 +61,7 @@ def _add_nearby_power(trace: np.ndarray, step: int, reach: int, total: np.ndarra
     The power is that of a step and the one before it. Lost samples have none.
     """
     power = np.zeros(len(total) + 2 * reach, np.float32)
-    before, whole, count = np.float32(0), 0.0, 0
+    before, whole, count = np.float32(0), np.float64(0), np.int64(0)
     for index in range(len(total)):
         own = np.float32(0)
         for at in range(index * step, (index + 1) * step):
