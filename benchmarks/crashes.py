@@ -1,8 +1,10 @@
 """Whatever stops a run, does the next one give the tables of an undisturbed run?
 
     unshare -rm python benchmarks/crashes.py FOLDER [kills] [signals] [disk] [corrupt]
+        [--kills 100] [--release PYTHON]
 
-What FOLDER holds already is reused, so take a new one after a change to the science.
+With the PYTHON of an environment that has the first release, a third of the kills strike the first
+run into a store of format 1. What FOLDER holds already is reused, so take a new one after a change to the science.
 
 Needs Linux. `unshare` lets the part `disk` mount a tiny file system, seen by nobody else. To save
 start-ups, most runs share a Prefect server, most reruns a cluster, and the runs of `kills` are
@@ -49,18 +51,25 @@ from steadyphase.simulation import (
 )
 from steadyphase.tasks.tables import SCHEMAS
 
-SCENE = Scene(stations=["CS002", "CS003"], antennas=6, block_size=1000, blocks=16, sources=SMILDE)
-TIMES = pd.date_range("2014-05-29T06:00Z", periods=10, freq="12h")
+SCENE = Scene(stations=["CS002", "CS003"], antennas=4, block_size=1000, blocks=16, sources=SMILDE)
+TIMES = pd.date_range("2014-05-31T06:00Z", periods=4, freq="12h")
 CONFIG = """
 rfi.block_size = 1000
 campaign.report = false
 flights = [{ name = "flight", track = "track.csv" }]
 """
-OLD_CONFIG = f"{CONFIG}rfi.sigma = 8\ntiming.reference_station = 'CS003'\n"
+OLD_CONFIG = (
+    f"{CONFIG}rfi.sigma = 8\ntiming.reference_station = 'CS003'\ncampaign.pack_events = true\n"
+)
 
 FORKS = multiprocessing.get_context("forkserver")
 FORKS.set_forkserver_preload(
-    ["steadyphase.flows.campaign.start", "dask.array", "distributed.dashboard.scheduler"]
+    [
+        "steadyphase.flows.campaign.start",
+        "steadyphase.flows.campaign.flow",
+        "dask.array",
+        "distributed.dashboard.scheduler",
+    ]
 )
 
 Start = Literal["plain", "forked", "own server"]
@@ -72,6 +81,8 @@ Blow = Callable[[psutil.Process, list[psutil.Process]], None]
 class Trials:
     folder: Path
     scheduler: str
+    kills: int
+    release: str | None
     wrong: int = 0
 
     def prepare(self) -> None:
@@ -81,9 +92,22 @@ class Trials:
         self.run(self.folder / "outdated")
         (self.folder / "config.toml").write_text(CONFIG)
         self.run(self.folder / "undisturbed")
-        self.writes = written(self.folder / "undisturbed", 0)
+        self.writes = dict.fromkeys(("", "outdated"), written(self.folder / "undisturbed", 0))
+        if self.release:
+            self.prepare_format_1(self.release)
         if not self.differences(self.folder / "outdated"):
             raise SystemExit("other settings give the same tables, so nothing could be shown")
+
+    def prepare_format_1(self, python: str) -> None:
+        """The release's store of the first half, and what an undisturbed run makes of that."""
+        call = "run", "archive", "--store", "format 1", "--config", "config.toml", "--workers", "1"
+        command = python, "-m", "steadyphase", *call, "--until", f"{TIMES[0]:%F}"
+        subprocess.run(command, cwd=self.folder, check=True, capture_output=True)
+        shutil.rmtree(upgraded := self.folder / "upgraded", ignore_errors=True)
+        shutil.copytree(self.folder / "format 1", upgraded)
+        since = time.time_ns()
+        self.run(upgraded)
+        self.writes["format 1"] = written(upgraded, since)
 
     def run(self, store: Path) -> RunSummary:
         archive, config = self.folder / "archive", self.folder / "config.toml"
@@ -110,8 +134,8 @@ class Trials:
         store, since = self.new_store(like), time.time_ns()
         run = self.start(store, how)
         driver, others = psutil.Process(run.pid), []
-        while run.is_alive() and written(store, since) < max(1, share * self.writes):
-            time.sleep(0.01 if others else 0.2)
+        while run.is_alive() and written(store, since) < max(1, share * self.writes[like]):
+            time.sleep(0.03 if others else 0.2)
             if not others and written(store, since):
                 others = driver.children(recursive=True)
         if run.is_alive():
@@ -125,28 +149,29 @@ class Trials:
         if how == "own server":
             (again := self.start(store, how)).join()
             problems += ["the command failed when given again"] if again.exitcode else []
-        self.judge(f"{what} at {share:.0%}, {torn} half written", store, problems)
+        self.judge(f"{what} at {share:.0%}, {torn} half written", store, problems, like)
 
-    def judge(self, what: str, store: Path, problems: list[str]) -> None:
+    def judge(self, what: str, store: Path, problems: list[str], like: str = "") -> None:
         summary = self.run(store)
-        problems = [*problems, *summary.failed.values(), *self.differences(store)]
+        problems = [*problems, *summary.failed.values(), *self.differences(store, like)]
         problems += [f"{path.name} is left" for path in store.rglob(".writing-*")]
         self.wrong += bool(problems)
         outcome = f"WRONG: {'; '.join(problems)}" if problems else "same tables"
         print(f"{what:62} rerun does {summary.processed:2} events: {outcome}", flush=True)
 
-    def differences(self, store: Path) -> list[str]:
+    def differences(self, store: Path, like: str = "") -> list[str]:
         def results(path: Path, name: str) -> pd.DataFrame:
             return Store(path).table(name).drop(columns="first_seen", errors="ignore")
 
-        expected = self.folder / "undisturbed"
+        # The spectra in a group of format 1 are not rounded, so its rows differ in the last digits.
+        expected = self.folder / ("upgraded" if like == "format 1" else "undisturbed")
         return [
             f"{n} differs" for n in SCHEMAS if not results(store, n).equals(results(expected, n))
         ]
 
 
 def simulate(folder: Path) -> None:
-    simulate_archive(folder / "archive", TIMES, SCENE, [Breakdown("002000007", "dead", TIMES[5])])
+    simulate_archive(folder / "archive", TIMES, SCENE, [Breakdown("002000007", "dead", TIMES[2])])
     before = replace(SCENE, time=TIMES[0] - pd.Timedelta(hours=1))
     flight = simulate_flight(before, FlightPlan(blocks=24))
     flight.write(folder / "archive" / "flight")
@@ -161,7 +186,8 @@ def be_the_run(folder: Path, store: Path, api: dict[str, str], forked: bool) -> 
     with Path("log").open("w") as log:
         os.dup2(log.fileno(), 1)
         os.dup2(log.fileno(), 2)
-    call = ["run", "archive", "--store", str(store), "--config", "config.toml", "--workers", "2"]
+    call = ["run", "archive", "--store", str(store), "--config", "config.toml"]
+    call += ["--workers", "1" if forked else "2"]
     if not forked:
         environment = os.environ | api
         os.execve(sys.executable, [sys.executable, "-m", "steadyphase", *call], environment)
@@ -208,11 +234,12 @@ def to_group(number: int, driver: psutil.Process, _: object) -> None:
     os.killpg(driver.pid, number)
 
 
-def kills(trials: Trials, count: int = 20) -> None:
-    """One moment in each twentieth of the writing. Every other run replaces earlier results."""
+def kills(trials: Trials) -> None:
+    """Random moments all through the writing: of a new store, over earlier results, in an upgrade."""
+    count, starts = trials.kills, list(trials.writes)
     shares = (np.arange(count) + np.random.default_rng(0).random(count)) / count
-    for index, share in enumerate(shares):
-        like = "outdated" if index % 2 else ""
+    for index in np.random.default_rng(1).permutation(count):
+        share, like = shares[index], starts[index % len(starts)]
         trials.strike(
             f"kill -9, {like or 'new'} store", kill_all, share, -signal.SIGKILL, "forked", like
         )
@@ -250,7 +277,7 @@ def corrupt(trials: Trials) -> None:
         "cut in half": lambda content: content[: len(content) // 2],
         "with a garbled header": lambda content: content[:64] + b"\xff" * 999 + content[1063:],
     }
-    for path in (sorted(archive.glob("2014/*/*.h5"))[7], min(archive.glob("flight/*.h5"))):
+    for path in (sorted(archive.glob("2014/*/*.h5"))[3], min(archive.glob("flight/*.h5"))):
         for name, damage in damages.items():
             path.write_bytes(damage(path.rename(backup).read_bytes()))
             try:
@@ -267,10 +294,17 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--kills", type=int, default=100)
+    parser.add_argument("--release", metavar="PYTHON")
     arguments = parser.parse_args()
     loopback = dict.fromkeys(("dashboard_address", "worker_dashboard_address"), "127.0.0.1:0")
     with server(), LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as cluster:
-        trials = Trials(arguments.folder.absolute(), cluster.scheduler_address)
+        trials = Trials(
+            arguments.folder.absolute(),
+            cluster.scheduler_address,
+            arguments.kills,
+            arguments.release,
+        )
         trials.prepare()
         for name in arguments.parts:
             parts[name](trials)

@@ -38,5 +38,6 @@ def run_plain(archive, store, config=None, **selection):
         flown = solve_flights(opened, plan, cluster, measured)
         plan = plan_after_flights(opened, plan, flown)
         outcomes = [refused, flown, process_events(opened, plan, cluster, everything)]
-        reduce_store(opened, records_after(plan, outcomes).values(), config, plan.selection.force)
+        records = records_after(plan, outcomes).values()
+        reduce_store(opened, records, config, plan.selection.force, cluster)
         return summarize(opened, plan, outcomes, "", None)

@@ -82,9 +82,11 @@ def summarize(
     news: News | None = None,
 ) -> RunSummary:
     processed = {event for outcome in outcomes for event in outcome.records}
-    rest = {event: verdict for event, verdict in plan.verdicts.items() if event not in processed}
-    states = Counter(verdict.state for verdict in rest.values())
-    failed = {event: v.reason for event, v in rest.items() if v.state == "failed"}
+    states, failed = Counter[str](), {}
+    for event in (event for event in plan.verdicts if event not in processed):
+        states[(verdict := plan.verdicts[event]).state] += 1
+        if verdict.state == "failed":
+            failed[event] = verdict.reason
     failed |= {name: why for outcome in outcomes for name, why in outcome.failed.items()}
     counts = len(processed), states["done"], states["waiting"], states["stuck"]
     return RunSummary(
@@ -98,6 +100,12 @@ def summarize(
         ongoing_alerts=len(news.ongoing) if news else 0,
         archive_is_empty=is_empty(plan),
     )
+
+
+def has_news(store: Store) -> bool:
+    """Whether there is an alert that no run has told yet."""
+    own = recall(store, Recipients).by_key.get(_RUN, Recipient())
+    return not _untold(current_alerts(store), own).empty
 
 
 def announce_alerts(

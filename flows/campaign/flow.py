@@ -1,6 +1,6 @@
 """The Prefect flows of a campaign and of its flights. Each step takes values and returns one.
 
-    survey -> plan -> (flights) -> process -> reduce -> announce
+    survey -> plan -> (flights) -> process -> reduce -> review -> announce
 
 A Prefect task costs as much as the science of a station. So Prefect's tasks are the steps and the
 batches, and each event is a pair of plain Dask tasks within them.
@@ -28,7 +28,7 @@ from .plan import Plan, Selection, make_plan
 from .process import Outcome, process_events, record_refused, records_after
 from .reduce import reduce_store, watch_archive
 from .status import check_plan
-from .telling.briefing import describe_plan, is_empty, remember_run, without_files
+from .telling.briefing import describe_plan, is_empty, remember_run
 from .telling.messages import MOST_LINES, alert_line, as_markdown
 from .telling.prefect_events import emit, warn
 
@@ -74,7 +74,8 @@ def campaign(
             for first in range(0, len(plan.todo(of_flights=False)), _BATCH_EVENTS):
                 batch = slice(first, first + _BATCH_EVENTS)
                 outcomes.append(step(process_events)(opened, plan, cluster, batch))
-        report = reduce(opened, plan, outcomes, scheduled)
+            reduce(opened, plan, outcomes, cluster)
+        report = review(opened, plan, outcomes, scheduled)
         return announce(opened, plan, outcomes, cluster.dashboard, report)
 
 
@@ -86,14 +87,19 @@ def flights(store: Store, plan: Plan, cluster: Cluster) -> Outcome:
 
 
 @step
-def reduce(store: Store, plan: Plan, outcomes: list[Outcome], scheduled: bool) -> Path | None:
-    """Bring the monitoring tables up to date, and the report, whose path this returns."""
-    config, force = plan.config, plan.selection.force
+def reduce(store: Store, plan: Plan, outcomes: list[Outcome], cluster: Cluster) -> None:
+    """Bring the monitoring tables up to date."""
     note_activity(store, "reducing")
     records = records_after(plan, outcomes).values()
-    reduce_store(store, records, config, force)
+    reduce_store(store, records, plan.config, plan.selection.force, cluster)
+
+
+@step
+def review(store: Store, plan: Plan, outcomes: list[Outcome], scheduled: bool) -> Path | None:
+    """Notice an archive that has fallen silent, and write the report, whose path this returns."""
+    config, force, gone = plan.config, plan.selection.force, plan.census.gone
     if not plan.selection.flights_only:
-        starts_ns, gone = [record.start_ns for record in records], without_files(plan)
+        starts_ns = [record.start_ns for record in records_after(plan, outcomes).values()]
         empty = is_empty(plan) or bool(plan.inventory.absent)
         watch_archive(store, config.alerts, starts_ns, scheduled=scheduled, empty=empty, gone=gone)
     return update_report(store, force, say) if config.campaign.report else None

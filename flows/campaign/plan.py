@@ -2,10 +2,11 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from types import MappingProxyType
-from typing import Literal
+from typing import Any, Literal
 
 from ...storage.archive.arrivals import awaited
 from ...storage.archive.grouping import EventFiles, group_events
@@ -17,8 +18,8 @@ from ...storage.settings.config import Config
 from ...storage.store.fingerprints import Fingerprints, digest
 from ...storage.store.folder import Day, day_range
 from ...storage.store.provenance import Record, Signature
-from .inventory import Inventory
-from .matching import covers, matched
+from ...storage.store.shelf import Shelf
+from .inventory import Inventory, covers, matched
 
 State = Literal["done", "new", "stale", "failed", "waiting", "stuck"]
 """`waiting` for a file that is still being written; `stuck` if stale with its raw data gone."""
@@ -50,6 +51,26 @@ class Verdict:
     """The stored events that a late file has joined to this one. They go once it is done."""
 
 
+@dataclass
+class Census:
+    """Of the whole archive and store, whatever the selection."""
+
+    stations: set[str] = field(default_factory=set)
+    recordings: int = 0
+    gone: int = 0
+    """The stored events of which no file is in the archive."""
+
+    def count(self, piece: Inventory, other_names: set[str]) -> None:
+        names = {file.name for file in piece.signatures(piece.surveys)}
+        for survey in piece.surveys.values():
+            self.stations.update(survey.stations)
+            self.recordings += bool(survey.spans)
+        for record in piece.records.values():
+            self.stations.update(record.stations)
+            own = record.file_names
+            self.gone += own.isdisjoint(names) and own.isdisjoint(other_names)
+
+
 @dataclass(frozen=True)
 class Plan:
     """What a run is to do, and all that this was decided from."""
@@ -63,14 +84,39 @@ class Plan:
     """The name of each file that cannot be read, and why, unless it is still growing."""
     passed_over: Mapping[str, str]
     """The same of each other file that is part of no event."""
+    census: Census
 
-    def todo(self, *, of_flights: bool) -> list[Verdict]:
-        return [v for v in self.verdicts.values() if v.todo and bool(v.record.flight) == of_flights]
+    def todo(self, *, of_flights: bool) -> Sequence[Verdict]:
+        return _Chosen(self.verdicts, self._todo[of_flights])
+
+    @cached_property
+    def _todo(self) -> tuple[list[str], list[str]]:
+        events: tuple[list[str], list[str]] = [], []
+        for event, verdict in self.verdicts.items():
+            if verdict.todo:
+                events[bool(verdict.record.flight)].append(event)
+        return events
+
+
+class _Chosen(Sequence[Verdict]):
+    """Some verdicts, which are unpacked only as they are asked for."""
+
+    def __init__(self, verdicts: Mapping[str, Verdict], events: list[str]) -> None:
+        self._verdicts, self._events = verdicts, events
+
+    def __len__(self) -> int:
+        return len(self._events)
+
+    def __getitem__(self, at: Any) -> Any:
+        if isinstance(at, slice):
+            return [self._verdicts[event] for event in self._events[at]]
+        return self._verdicts[self._events[at]]
 
 
 def make_plan(inventory: Inventory, config: Config, selection: Selection) -> Plan:
     """Decide what is to be done. Nothing is written."""
-    unused = [s for s in inventory.surveys.values() if s.kind in ("stray", "refused")]
+    unused = [s for s in inventory.others() if s.kind in ("stray", "refused")]
+    unused.sort(key=lambda survey: survey.path.parts())
     labels, refused, passed_over, growing = Counter(s.path.label for s in unused), [], {}, []
     for survey in unused:
         path = survey.path
@@ -82,11 +128,14 @@ def make_plan(inventory: Inventory, config: Config, selection: Selection) -> Pla
             growing.append(path)
         else:
             refused.append((name, survey.reason))
-    judged = _Judge(inventory, config, selection).verdicts(growing)
-    verdicts = MappingProxyType({verdict.record.event: verdict for verdict in judged})
-    return Plan(
-        inventory, config, selection, verdicts, tuple(refused), MappingProxyType(passed_over)
-    )
+    judge, census, verdicts = _Judge(inventory, config, selection), Census(), Shelf[Verdict]()
+    other_names = {file.name for file in inventory.signatures(s.path for s in unused)}
+    for piece in inventory.pieces(config.input.event_gap_s):
+        census.count(piece, other_names)
+        verdicts.update((v.record.event, v) for v in judge.verdicts(piece, growing))
+    judge.finish(verdicts, growing)
+    others = tuple(refused), MappingProxyType(passed_over)
+    return Plan(inventory, config, selection, verdicts, *others, census)
 
 
 class _Judge:
@@ -98,29 +147,35 @@ class _Judge:
             times = read_track(flight.track, flight.height_offset_m)["time"]
             self._tracks[flight.name] = times.min().value, times.max().value
         self._flown_ns: dict[str, list[int]] = {}
-        for record in inventory.records.values():
+        for record in inventory.records.values() if inventory.flights else ():
             if record.flight in inventory.flights:
                 self._flown_ns.setdefault(record.flight, []).append(record.start_ns)
+        self._may_wait: list[EventFiles] = []
+        self._absorbing: list[str] = []
 
-    def verdicts(self, growing: list[Source]) -> Iterator[Verdict]:
-        events = group_events(self.held.surveys.values(), self.config.input)
-        pairs = list(matched(events, self.held, self.config.input.event_gap_s))
+    def verdicts(self, piece: Inventory, growing: list[Source]) -> Iterator[Verdict]:
+        events = group_events(piece.surveys.values(), self.config.input)
+        pairs = list(matched(events, piece, self.config.input.event_gap_s))
         found = {event.id: (event, within) for event, within in pairs}
         waits = awaited([event for event, _ in pairs], growing)
-        verdicts = []
-        for name in sorted(found.keys() | self.held.records.keys()):
-            (event, within), old = found.get(name, (None, ())), self.held.records.get(name)
+        self._may_wait += [event for event, _ in pairs if event.id in waits]
+        for name in sorted(found.keys() | set(piece.records)):
+            (event, within), old = found.get(name, (None, ())), piece.records.get(name)
             if event:
-                event = _narrowed(event, self._stations(event, old, *within), self.held.surveys)
+                event = _narrowed(event, self._stations(event, old, *within), piece.surveys)
             new = self._record(event, old) if event else old
             if new and self._chosen(new):
-                verdict = _absorbing(self._judge(new, old, event), within)
-                if verdict.todo and name in waits:
-                    reason = f"{waits[name].label} is still being written"
-                    verdict = Verdict(old or new, "waiting", reason)
-                verdicts.append(verdict)
-        absorbed = {record.event for verdict in verdicts for record in verdict.absorbs}
-        return (verdict for verdict in verdicts if verdict.record.event not in absorbed)
+                yield (verdict := _absorbing(self._judge(new, old, event), within))
+                self._absorbing += [name] * bool(verdict.absorbs)
+
+    def finish(self, verdicts: Shelf[Verdict], growing: list[Source]) -> None:
+        """Which events wait is known only after the last piece, and those absorb no others."""
+        for name, file in awaited(self._may_wait, growing).items():
+            if (verdict := verdicts.get(name)) and verdict.todo:
+                record = self.held.records.get(name) or verdict.record
+                verdicts[name] = Verdict(record, "waiting", f"{file.label} is still being written")
+        for record in [record for name in self._absorbing for record in verdicts[name].absorbs]:
+            verdicts.pop(record.event, None)
 
     def _stations(self, event: EventFiles, *stored: Record | None) -> set[str]:
         """A choice of stations adds to those that an event has results for, and drops none."""

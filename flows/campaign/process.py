@@ -5,22 +5,25 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
-from types import MappingProxyType
-
-from distributed import Future, KilledWorker
+from typing import TYPE_CHECKING
 
 from ...storage.archive.grouping import EventFiles
 from ...storage.store.folder import Store, event_path, tables_of
 from ...storage.store.parquet_tables import to_arrow
 from ...storage.store.provenance import Record, Rows, commit, remove
+from ...storage.store.shelf import Shelf
 from ...tasks.errors import InputError, StoreError
 from ...tasks.tables import make_table
 from ..event import failed_event
 from ..results.activity import event_counter
-from ..runtime.cluster import Cluster
 from ..runtime.progress import progress
 from .plan import Plan, Verdict
 from .workers import measure_step, solve_step
+
+if TYPE_CHECKING:  # Dask is slow to import, and a run with nothing to do needs none
+    from distributed import Future
+
+    from ..runtime.cluster import Cluster
 
 # The dashboard shows only what is committed, but a commit writes the whole day anew.
 _COMMIT_SECONDS, _COMMIT_SHARE, _COMMIT_ROWS = 2.0, 0.05, 1_000_000
@@ -38,11 +41,11 @@ class Outcome:
     """The events that have become part of another."""
 
 
-def records_after(plan: Plan, outcomes: Iterable[Outcome]) -> dict[str, Record]:
+def records_after(plan: Plan, outcomes: Iterable[Outcome]) -> Shelf[Record]:
     """What the store has on record once these outcomes are in it."""
-    records = dict(plan.inventory.records)
+    records = Shelf(plan.inventory.records)
     for outcome in outcomes:
-        records |= outcome.records
+        records.put(outcome.records)
         for event in outcome.removed:
             records.pop(event, None)
     return records
@@ -59,13 +62,13 @@ def record_refused(store: Store, plan: Plan) -> Outcome:
 
 
 def process_events(
-    store: Store, plan: Plan, cluster: Cluster, part: slice, *, of_flights: bool = False
+    store: Store, plan: Plan, cluster: "Cluster", part: slice, *, of_flights: bool = False
 ) -> Outcome:
     """Do this part of the events that the plan has to do."""
     todo, config = plan.todo(of_flights=of_flights), plan.config
-    drone_clocks = store.table("drone_clocks")
+    batch, drone_clocks = todo[part], store.table("drone_clocks")
 
-    def submit(verdict: Verdict) -> Future:
+    def submit(verdict: Verdict) -> "Future":
         record, group, measured = verdict.record, event_path(store, verdict.record.event), None
         if verdict.files:
             arguments = verdict.files, record, group, config, plan.selection.force
@@ -73,11 +76,11 @@ def process_events(
         after = record, group, config, drone_clocks, measured
         return cluster.submit(f"solve-{record.event}", solve_step, *after, priority=1)
 
-    left = Counter(verdict.record.day for verdict in todo[part])
+    left = Counter(verdict.record.day for verdict in batch)
     records: dict[str, Record] = {}
     waiting: list[tuple[Record, Rows]] = []
     rows, due = 0, time.monotonic() + _COMMIT_SECONDS
-    finished = cluster.fan_out(todo[part], submit)
+    finished = cluster.fan_out(batch, submit)
     count = event_counter(store, len(todo), part.start or 0)
     with progress("events", len(todo), part.start or 0, cluster.say) as advance:
         for verdict, future in finished:
@@ -97,14 +100,16 @@ def process_events(
             count()
     failed = {event: record.failure for event, record in records.items() if record.failure}
     # Only now is all that they were made of in the store a second time.
-    absorbed = [old for v in todo[part] if v.record.event not in failed for old in v.absorbs]
+    absorbed = [old for v in batch if v.record.event not in failed for old in v.absorbs]
     for old in absorbed:
         remove(store, old)
-    return Outcome(MappingProxyType(records), failed, frozenset(old.event for old in absorbed))
+    return Outcome(Shelf(records), failed, frozenset(old.event for old in absorbed))
 
 
-def _result(verdict: Verdict, future: Future) -> tuple[Record, Rows]:
+def _result(verdict: Verdict, future: "Future") -> tuple[Record, Rows]:
     """An event's record and rows. Bad input stays failed until it changes; all else is retried."""
+    from distributed import KilledWorker
+
     record = verdict.record
     try:
         return record, future.result()

@@ -1,14 +1,21 @@
-"""Step 3 of a campaign: the monitoring tables, from the first month that has changed."""
+"""Step 3 of a campaign: the monitoring tables, from the first month that has changed.
+
+Each month goes on from the state of the one before, and then the stations are concluded side by
+side. Workers only read. This process writes, as it does all tables.
+"""
 
 import json
 import shutil
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 from ...storage.aside import written_aside
 from ...storage.settings.alerts import AlertSettings
@@ -16,55 +23,83 @@ from ...storage.settings.config import Config
 from ...storage.store.alerts import recall, remember, with_identities, write_silences
 from ...storage.store.fingerprints import digest
 from ...storage.store.folder import Store, read_note, tables_of, write_note
-from ...storage.store.parquet_tables import storing, to_arrow
+from ...storage.store.parquet_tables import packed, storing, to_arrow
 from ...storage.store.provenance import Record
 from ...tasks.drone.compare import cross_check
+from ...tasks.errors import SteadyphaseError
 from ...tasks.monitoring.alerts.arrivals import Arrivals, usual_patience
+from ...tasks.monitoring.alerts.rows import Alert
 from ...tasks.monitoring.following.monitor import MONITOR_VERSION, Monitor
-from ...tasks.monitoring.reduce import DAY_ROWS, READS, conclude, reduce_days
-from ...tasks.tables import Tables, join_tables, make_table
+from ...tasks.monitoring.reduce import (
+    DAY_ROWS,
+    READS,
+    STATION_TABLES,
+    conclude_array,
+    conclude_station,
+    reduce_days,
+    stations_in,
+)
+from ...tasks.tables import Tables, make_table
+
+if TYPE_CHECKING:
+    from ..runtime.cluster import Cluster
+
+T = TypeVar("T")
+Days = dict[str, list[str]]
+"""The events of each day of a month."""
 
 _CROSS_CHECK = pd.Timedelta(days=3)  # beacon events this near to a flight are held against it
+_ROW_GROUP = 4096  # rows; a month is in order of station, so that one is read without the others
+_STATIONS = {name: {"columns": ["station"]} for name in ("delays", "faults")}
 
 
-def reduce_store(store: Store, records: Iterable[Record], config: Config, force: bool) -> bool:
+def reduce_store(
+    store: Store,
+    records: Iterable[Record],
+    config: Config,
+    force: bool,
+    cluster: "Cluster | None" = None,
+) -> bool:
     """Bring the daily tables, the alerts and the cross-check up to date. False if they were."""
-    months: dict[str, list[Record]] = defaultdict(list)
-    for record in sorted(records, key=lambda record: record.event):
-        months[record.day[:7]].append(record)
-    timing = config.timing
-    following = timing.reference_station, config.monitoring.clock_drift_ns_per_day, timing.search_ns
-
-    # Each month's fingerprint holds that of the month before, as its state does.
-    cache, folders = store.path / "cache" / "months", {}
-    chain = digest(MONITOR_VERSION, READS, DAY_ROWS, following)
-    for month, own in months.items():
-        chain = digest(chain, [(record.event, record.solved, record.failure) for record in own])
-        folders[cache / f"{month}-{chain}"] = own
-    fingerprint = digest(chain, config.monitoring, read_note(store, "flights"))
+    folders, fingerprint = _months(store, records, config)
     if read_note(store, "reduced") == fingerprint and not force:
         return False
     write_note(store, "reduced", "")
-    for folder in cache.glob("*"):
+    for folder in (store.path / "cache" / "months").glob("*"):
         if force or folder not in folders:
             _discard(folder)
 
-    monitor, state = Monitor(*following), None
-    for folder, own in folders.items():
+    months, cluster = list(folders), cluster if folders else None
+    for before, folder in zip([None, *months], months, strict=False):
         if not folder.exists():
-            if state:
-                monitor = Monitor(*following)
-                monitor.load(json.loads(state.read_bytes()))
-            _reduce_month(store, monitor, own, folder)
-        state = folder / "state.json"
-    parts = ({f.stem: pd.read_parquet(f) for f in folder.glob("*.parquet")} for folder in folders)
-    tables = conclude(join_tables(parts), config.monitoring)
-    days = sorted({record.day for own in months.values() for record in own})
-    tables["alerts"] = with_identities(store, tables["alerts"], pd.to_datetime(days, utc=True))
-    for name, table in (tables | {"cross_check": _cross_check(store)}).items():
+            (files,) = _each(cluster, _month_step, [(store, config, folders[folder], before)])
+            with storing(folder), written_aside([folder], overwrite=True) as (aside,):
+                aside.mkdir()
+                for name, content in files.items():
+                    (aside / name).write_bytes(content)
+
+    stations = {s for month in months for s in stations_in(_day_rows([month], _STATIONS))}
+    own = _each(cluster, _station_step, [(name, months, config) for name in sorted(stations)])
+    (tables,) = _each(
+        cluster, _array_step, [(store, months, [a for _, found in own for a in found])]
+    )
+    days = pd.to_datetime([day for month in folders.values() for day in month], utc=True)
+    tables["alerts"] = with_identities(store, tables["alerts"], days)
+    for name in STATION_TABLES:
+        tables_of(store, name).write_joined("all", [rows[name] for rows, _ in own if name in rows])
+    for name, table in tables.items():
         tables_of(store, name).write("all", to_arrow(name, table))
     write_note(store, "reduced", fingerprint)
     return True
+
+
+def is_reduced(store: Store, records: Iterable[Record], config: Config) -> bool:
+    return read_note(store, "reduced") == _months(store, records, config)[1]
+
+
+def method_mark(config: Config) -> str:
+    """The fingerprint of how days are reduced."""
+    return digest(MONITOR_VERSION, READS, DAY_ROWS, _following(config))
 
 
 def watch_archive(
@@ -97,18 +132,88 @@ def watch_archive(
     write_silences(store, arrivals, now)
 
 
-def _reduce_month(store: Store, monitor: Monitor, records: list[Record], folder: Path) -> None:
+def _following(config: Config) -> tuple[str, float, float]:
+    timing = config.timing
+    return timing.reference_station, config.monitoring.clock_drift_ns_per_day, timing.search_ns
+
+
+def _months(
+    store: Store, records: Iterable[Record], config: Config
+) -> tuple[dict[Path, Days], str]:
+    """The folder that each month should have in the cache, and the fingerprint of the whole."""
+    months: dict[str, list[tuple[str, ...]]] = defaultdict(list)
+    for record in records:
+        months[record.day[:7]].append((record.event, record.solved, record.failure, record.day))
+    # Each month's fingerprint holds that of the month before, as its state does.
+    chain, folders = method_mark(config), dict[Path, Days]()
+    for month, own in sorted(months.items()):
+        own.sort()
+        chain = digest(chain, [entry[:3] for entry in own])
+        days = folders[store.path / "cache" / "months" / f"{month}-{chain}"] = {}
+        for event, *_, day in own:
+            days.setdefault(day, []).append(event)
+    return folders, digest(chain, config.monitoring, read_note(store, "flights"))
+
+
+def _each(cluster: "Cluster | None", work: Callable[..., T], calls: list[tuple]) -> list[T]:
+    """The results in order: from the workers, or without a cluster from this process."""
+    if not cluster:
+        return [work(*arguments) for arguments in calls]
+    from distributed import KilledWorker
+
+    results = {}
+    for at, future in cluster.fan_out(
+        range(len(calls)), lambda at: cluster.submit(f"reduce-{at}", work, *calls[at])
+    ):
+        try:
+            results[at] = future.result()
+        except KilledWorker:
+            raise SteadyphaseError(
+                "the events are stored, but workers died making the daily tables; "
+                "run again with more memory or time for each"
+            ) from None
+    return [results[at] for at in range(len(calls))]
+
+
+def _month_step(store: Store, config: Config, days: Days, before: Path | None) -> dict[str, bytes]:
+    """The files of a month's folder, by name."""
+
     def read(day: str) -> tuple[str, Tables]:
         # A watch may be halfway through the tables with a newer event, which must not count yet.
-        own = pc.field("event").isin([record.event for record in records if record.day == day])
+        own = pc.field("event").isin(days[day])
         return day, {n: tables_of(store, n).read([day], filter=own).to_pandas() for n in READS}
 
-    rows = reduce_days(monitor, map(read, sorted({record.day for record in records})))
-    with storing(folder), written_aside([folder], overwrite=True) as (aside,):
-        aside.mkdir()
-        (aside / "state.json").write_text(json.dumps(monitor.dump()))
-        for name, table in rows.items():
-            table.to_parquet(aside / f"{name}.parquet")
+    monitor, files = Monitor(*_following(config)), {}
+    if before:
+        monitor.load(json.loads((before / "state.json").read_bytes()))
+    for name, rows in reduce_days(monitor, map(read, days)).items():
+        rows = rows.sort_values("station", kind="stable") if name == "delays" else rows
+        files[f"{name}.parquet"] = rows.to_parquet(index=False, row_group_size=_ROW_GROUP)
+    return files | {"state.json": json.dumps(monitor.dump()).encode()}
+
+
+def _station_step(
+    station: str, months: list[Path], config: Config
+) -> tuple[dict[str, pa.Buffer], list[Alert]]:
+    own = {"filters": [("station", "==", station)]}
+    days = _day_rows(months, {"delays": own, "faults": own, "clocks": {}})
+    tables, alerts = conclude_station(station, days, config.monitoring)
+    return {name: packed(to_arrow(name, rows)) for name, rows in tables.items()}, alerts
+
+
+def _array_step(store: Store, months: list[Path], alerts: list[Alert]) -> Tables:
+    wanted = {name: {} for name in DAY_ROWS} | {"delays": {"columns": ["day", "station", "dipole"]}}
+    return conclude_array(_day_rows(months, wanted), alerts) | {"cross_check": _cross_check(store)}
+
+
+def _day_rows(months: list[Path], wanted: dict[str, Any]) -> Tables:
+    """Of each kind that is wanted, what its options for `pyarrow.parquet.read_table` choose."""
+    days = {}
+    for name, options in wanted.items():
+        files = (file for month in months if (file := month / f"{name}.parquet").exists())
+        if parts := [pq.read_table(file, **options).to_pandas() for file in files]:
+            days[name] = pd.concat(parts, ignore_index=True)
+    return days
 
 
 def _discard(folder: Path) -> None:

@@ -1,5 +1,6 @@
 """Start a campaign from Python or the command line: check the call, find a server, run the flow."""
 
+import os
 from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
@@ -20,10 +21,10 @@ from ...tasks.tables.frames import Tables
 from ..local.events import Paths, Settings, events_in
 from ..local.flight import with_failures
 from ..runtime.allocator import importing
-from ..runtime.cluster import check_cluster, prepare_scheduler
-from ..runtime.local import workers_prepared
 from .announce import RunSummary
+from .idle import run_if_idle
 from .inventory import as_parameter
+from .plan import Selection
 from .telling.notify import addresses
 
 
@@ -44,12 +45,25 @@ def run_campaign(
     """Bring a store up to date with an archive, doing only what is new or has changed.
 
     It runs on the Prefect server at PREFECT_API_URL, or on a temporary one, and by default on a
-    Dask cluster of its own. `since` and `until` are days in UTC, both included.
+    Dask cluster of its own. `since` and `until` are days in UTC, both included. With nothing to
+    do it starts neither.
     """
     day_range(since, until)
+    archive = as_files(archive)
     if performance_report and not Path(performance_report).absolute().parent.is_dir():
         raise ConfigError(f"{performance_report}: its folder does not exist")
     settings, parameters = checked_campaign(archive, store, config, workers, scheduler)
+    stations = [stations] if isinstance(stations, str) else list(stations)
+    # A server of the user's needs no starting, and its pages are to show every run.
+    if not (os.environ.get("PREFECT_API_URL") or performance_report):
+        selection = Selection(since, until, tuple(stations), force, flights_only=flights_only)
+        with writing(parameters["store"]) as opened:
+            if summary := run_if_idle(archive, opened, settings, selection, parameters):
+                return summary
+
+    with importing():
+        from ..runtime.cluster import prepare_scheduler
+        from ..runtime.local import workers_prepared
 
     def import_the_rest() -> None:
         with importing():
@@ -67,7 +81,7 @@ def run_campaign(
                 **parameters,
                 since=str(since) if since else None,
                 until=str(until) if until else None,
-                stations=[stations] if isinstance(stations, str) else list(stations),
+                stations=stations,
                 force=force,
                 performance_report=str(performance_report) if performance_report else None,
                 flights_only=flights_only,
@@ -89,7 +103,10 @@ def checked_campaign(
     loaded = load_config(config)
     settings = loaded.changed("the call", cluster={"workers": workers, "scheduler": scheduler})
     check_known(settings.known)
-    check_cluster(settings.cluster)
+    if settings.cluster.kind != "local":
+        from ..runtime.cluster import check_cluster  # Dask is slow to import
+
+        check_cluster(settings.cluster)
     for address in addresses(settings.alerts.notify):
         address.check()
     if not path.exists() and (absent := [part for part in parts if not part.exists()]):

@@ -74,8 +74,6 @@ def check_plan(plan: Plan, say: Callable[[str], None]) -> None:
     held = plan.inventory
     if held.absent:
         say(f"{listed(map(str, held.absent))} is absent; only what is stored is solved again")
-    recorded = {station for survey in held.surveys.values() for station in survey.stations}
-    recorded |= {station for record in held.records.values() for station in record.stations}
-    if unknown := set(plan.selection.stations) - recorded:
+    if unknown := set(plan.selection.stations) - (recorded := plan.census.stations):
         missing, present = (", ".join(sorted(names)) for names in (unknown, recorded))
         raise ConfigError(f"no event has {missing}; there are {present}")

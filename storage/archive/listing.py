@@ -1,6 +1,8 @@
 """From paths to events: list the files, survey each, and group them by their times."""
 
-from collections.abc import Callable, Collection, Iterable
+import os
+from collections.abc import Callable, Collection, Iterable, Iterator
+from hashlib import blake2b
 from operator import call
 
 from ...tasks.errors import ConfigError
@@ -30,47 +32,64 @@ def survey_all(paths: Address | Iterable[Address], settings: InputSettings) -> l
 
 def sort_out(surveys: list[Survey], named: Collection[Source]) -> list[Survey]:
     """Tell raw files from stray ones, and refuse a stray file that was meant to be read."""
-    owners = {_unzipped(raw): each.path for each in surveys for raw in each.companions}
-    for index, each in enumerate(surveys):
-        if each.kind != "recording" and (owner := owners.get(_unzipped(each.path))):
-            # Damage to its packing must stay in view: nothing else tells that it was the cause.
-            if each.kind == "stray" or not str(each.path).endswith(".gz"):
-                reason = explain(each.path, f"holds samples of {owner.label}")
-                surveys[index] = Survey(path=each.path, kind="companion", reason=reason)
-        elif each.kind == "stray" and (each.path in named or each.path.name.endswith("_tbb.raw")):
-            surveys[index] = each.model_copy(update={"kind": "refused"})
-    return surveys
+    owners = {raw_name(raw): each.path.label for each in surveys for raw in each.companions}
+    return [
+        each
+        if each.kind == "recording"
+        else sorted_out(each, owners.get(raw_name(each.path), ""), named)
+        for each in surveys
+    ]
 
 
-def _unzipped(source: Source) -> str:
+def sorted_out(other: Survey, owner: str, named: Collection[Source]) -> Survey:
+    """The same for one file. `owner` is the label of the recording whose samples it holds."""
+    # Damage to its packing must stay in view: nothing else tells that it was the cause.
+    if owner and (other.kind == "stray" or not str(other.path).endswith(".gz")):
+        reason = explain(other.path, f"holds samples of {owner}")
+        return Survey(path=other.path, kind="companion", reason=reason)
+    if other.kind == "stray" and (other.path in named or other.path.name.endswith("_tbb.raw")):
+        return other.model_copy(update={"kind": "refused"})
+    return other
+
+
+def raw_name(source: Source) -> str:
+    """What is the same of a raw file by whatever link it is reached, packed or not."""
     return str(source.resolved()).removesuffix(".gz")
 
 
 def list_files(named: Iterable[File]) -> list[File]:
-    """Every file at or below these once, in order.
+    """Every file at or below these once, in order."""
+    return sorted(walk_files(named), key=Source.parts)
+
+
+def walk_files(named: Iterable[File]) -> Iterator[File]:
+    """Every file at or below these once, as it is found.
 
     Links are followed. Hidden files and our own stores are skipped, and a Zarr store counts as one
     file. A broken link or an unreadable folder is listed too, so that it can be reported.
     """
-    pending = sorted(named, key=Source.parts, reverse=True)
-    for file in pending:
+    # Each with its real path, where that is known without asking the file system.
+    pending = [(file, "") for file in sorted(named, key=Source.parts, reverse=True)]
+    for file, _ in pending:
         if not file.exists():
             raise ConfigError(f"{file}: no such file or folder")
-    found: list[File] = []
-    links: list[File] = []
-    seen: set[Source] = set()
+    links: list[tuple[File, str]] = []
+    seen: set[bytes] = set()  # digests, of which millions fit in memory
     while pending or links:
         # Links wait until last, so that a file goes by its own name where it has one.
-        file = (pending or links).pop()
-        if (real := file.resolved()) in seen:
+        file, real = (pending or links).pop()
+        real = real or str(file.resolved())
+        if (mark := blake2b(os.fsencode(real), digest_size=12).digest()) in seen:
             continue
-        seen.add(real)
+        seen.add(mark)
         entries = to_visit(file)
         if entries is None:
-            found.append(file)
+            yield file
         for entry in entries or ():
-            (links if entry.is_link() else pending).append(entry)
-    return sorted(found, key=Source.parts)
+            if entry.is_link():
+                links.append((entry, ""))
+            else:
+                pending.append((entry, f"{real}/{entry.name}" if entry.local else ""))
 
 
 def to_visit(folder: File) -> list[File] | None:

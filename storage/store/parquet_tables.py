@@ -65,6 +65,19 @@ class TableFolder:
         else:
             self._path(part).unlink(missing_ok=True)
 
+    def write_joined(self, part: str, pieces: Iterable[pa.Buffer]) -> None:
+        """From what `packed` gave, with one piece unpacked at a time."""
+        sink, count = pa.BufferOutputStream(), 0
+        with pq.ParquetWriter(sink, self.schema, compression="zstd") as writer:
+            for piece in pieces:
+                if (rows := pq.ParquetFile(piece).read()).num_rows:
+                    writer.write_table(rows)
+                    count += rows.num_rows
+        if count:
+            write_bytes(self._path(part), sink.getvalue())
+        else:
+            self._path(part).unlink(missing_ok=True)
+
     def replace_events(self, part: str, events: Collection[str], rows: list[pa.Table]) -> None:
         """Put these rows in place of all that the part has of these events."""
         if self._path(part).exists():
@@ -103,10 +116,14 @@ def to_arrow(name: str, table: pd.DataFrame) -> pa.Table:
     return pa.Table.from_arrays(columns, schema=schema)
 
 
-def write_parquet(path: Path, rows: pa.Table) -> None:
+def packed(rows: pa.Table) -> pa.Buffer:
     sink = pa.BufferOutputStream()
     pq.write_table(rows, sink, compression="zstd")
-    write_bytes(path, sink.getvalue())
+    return sink.getvalue()
+
+
+def write_parquet(path: Path, rows: pa.Table) -> None:
+    write_bytes(path, packed(rows))
 
 
 def write_bytes(path: Path, content: bytes) -> None:

@@ -10,6 +10,9 @@ import pyarrow as pa
 from ...tasks.solve import EVENT_TABLES
 from .folder import Store, event_path, tables_of
 from .parquet_tables import arrow_schema, storing
+from .shelf import Shelf
+
+_DAYS_AT_ONCE = 30
 
 Rows = dict[str, pa.Table]
 """One event's rows, by table."""
@@ -54,13 +57,15 @@ class Record:
         return {file.name for file in self.files}
 
 
-def read_records(store: Store) -> dict[str, Record]:
-    records = {}
-    for row in tables_of(store, "provenance").read().to_pylist():
-        cells: dict[str, Any] = {name: "" if cell is None else cell for name, cell in row.items()}
-        cells["stations"] = tuple(cells["stations"].splitlines())
-        cells["files"] = tuple(map(Signature.parse, cells["files"].splitlines()))
-        records[row["event"]] = Record(**cells)
+def read_records(store: Store) -> Shelf[Record]:
+    records: Shelf[Record] = Shelf()
+    days = (folder := tables_of(store, "provenance")).parts()
+    for first in range(0, len(days), _DAYS_AT_ONCE):
+        for row in folder.read(days[first : first + _DAYS_AT_ONCE]).to_pylist():
+            cells: dict[str, Any] = {key: "" if cell is None else cell for key, cell in row.items()}
+            cells["stations"] = tuple(cells["stations"].splitlines())
+            cells["files"] = tuple(map(Signature.parse, cells["files"].splitlines()))
+            records[row["event"]] = Record(**cells)
     return records
 
 

@@ -14,6 +14,7 @@ from ..tables import SCHEMAS, Tables, join_tables, make_table
 from . import census
 from .alerts.collect import all_alerts
 from .alerts.faults import fault_spells
+from .alerts.rows import Alert
 from .alerts.timing import timing_alerts
 from .following.air import is_the_air
 from .following.monitor import Monitor
@@ -21,6 +22,7 @@ from .series import finish_series, mend_periods
 from .settings import MonitoringSettings
 
 READS = ("beacon_phases", "beacons", "rfi_summary", "rfi_lines", "transmitters", "antenna_faults")
+STATION_TABLES = ("daily_delays", "daily_clocks", "fault_history")
 MONITORING_TABLES = (
     "daily_delays",
     "daily_clocks",
@@ -74,33 +76,59 @@ def reduce_days(monitor: Monitor, days: Iterable[tuple[str, Tables]]) -> Tables:
 
 def conclude(days: Tables, settings: MonitoringSettings) -> Tables:
     """The `MONITORING_TABLES`, from the `DAY_ROWS` of a whole campaign."""
-    days = {
-        name: days.get(name, pd.DataFrame(columns=["day", *columns.split()]))
-        for name, columns in DAY_ROWS.items()
-    }
-    beacons = _public("daily_beacons", days["beacons"])
-    parts = [
-        {name: make_table(name) for name in MONITORING_TABLES},
-        {"daily_beacons": beacons, "rfi_occupancy": _public("rfi_occupancy", days["occupancy"])},
-    ]
-    found = []
-    for station, counts in days["faults"].groupby("station"):
+    stations = [conclude_station(station, days, settings) for station in stations_in(days)]
+    of_array = conclude_array(days, [alert for _, alerts in stations for alert in alerts])
+    empty = {name: make_table(name) for name in MONITORING_TABLES}
+    return join_tables([empty, *(tables for tables, _ in stations)]) | of_array
+
+
+def stations_in(days: Tables) -> list[str]:
+    days = _complete(days)
+    return sorted({*days["delays"]["station"].unique(), *days["faults"]["station"].unique()})
+
+
+def conclude_station(
+    station: str, days: Tables, settings: MonitoringSettings
+) -> tuple[Tables, list[Alert]]:
+    """One station's rows of the `STATION_TABLES`, and its alerts.
+
+    Of `days` it needs its own `delays` and `faults`, and the `clocks` of all stations.
+    """
+    days, tables, found = _complete(days), {}, []
+    counts, own = (days[name][days[name]["station"] == station] for name in ("faults", "delays"))
+    if len(counts):
         history, alerts = fault_spells(counts)
-        parts.append({"fault_history": make_table("fault_history", history, station=station)})
-        found += [alert | {"station": station} for alert in alerts]
-    clocks = mend_periods(days["clocks"])
-    for station, own in days["delays"].groupby("station"):
+        tables["fault_history"] = make_table("fault_history", history, station=station)
+        found += alerts
+    if len(own):
+        clocks = mend_periods(days["clocks"])
         delays = finish_series(own, ["dipole", "antenna_set"], settings)
         clock = clocks[clocks["station"] == station]
         if len(clock):
             clock = finish_series(clock, ["station"], settings)
-            parts.append({"daily_clocks": _public("daily_clocks", _from_epoch(clock))})
-        parts.append({"daily_delays": _public("daily_delays", _from_epoch(delays))})
-        alerts = [
+            tables["daily_clocks"] = _public("daily_clocks", _from_epoch(clock))
+        tables["daily_delays"] = _public("daily_delays", _from_epoch(delays))
+        found += [
             a for a in timing_alerts(delays, clock, settings) if not is_the_air(a, station, clocks)
         ]
-        found += [alert | {"station": station} for alert in alerts]
-    return join_tables(parts) | {"alerts": all_alerts(found, days)}
+    return tables, [alert | {"station": station} for alert in found]
+
+
+def conclude_array(days: Tables, of_stations: list[Alert]) -> Tables:
+    """The other `MONITORING_TABLES`. Of `delays` it needs only the day, station and dipole."""
+    days = _complete(days)
+    return {
+        "daily_beacons": _public("daily_beacons", days["beacons"]),
+        "rfi_occupancy": _public("rfi_occupancy", days["occupancy"]),
+        "alerts": all_alerts(of_stations, days),
+    }
+
+
+def _complete(days: Tables) -> Tables:
+    return {
+        name: days[name] if name in days else pd.DataFrame(columns=["day", *columns.split()])
+        for name, columns in DAY_ROWS.items()
+    }
 
 
 def _from_epoch(series: pd.DataFrame) -> pd.DataFrame:

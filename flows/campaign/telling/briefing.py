@@ -55,7 +55,7 @@ def describe_plan(store: Store | None, plan: Plan, source: object) -> list[str]:
     lines += [f"{_events(number)}: {why}." for why, number in _causes(plan, runs).items()]
     if is_empty(plan):
         lines.append(EMPTY_ARCHIVE)
-    elif gone := without_files(plan):
+    elif gone := plan.census.gone:
         lines.append(
             f"{_events(gone)}: the raw files are not in the archive; the results are kept."
         )
@@ -71,16 +71,7 @@ def measured_again(plan: Plan) -> int:
 
 def is_empty(plan: Plan) -> bool:
     """Whether the archive has lost all of its recordings, as with a lost mount."""
-    held = plan.inventory
-    return bool(held.records) and not any(survey.stations for survey in held.surveys.values())
-
-
-def without_files(plan: Plan) -> int:
-    """The number of stored events of which no file is in the archive."""
-    held = plan.inventory
-    names = {file.name for file in map(held.signature, held.surveys) if file}
-    names |= {source.file.name for source in held.surveys}  # a record may name a whole tar file
-    return sum(names.isdisjoint(record.file_names) for record in held.records.values())
+    return bool(plan.inventory.records) and not plan.census.recordings
 
 
 def _work(plan: Plan, verdict: Verdict) -> str:
@@ -103,20 +94,21 @@ def _causes(plan: Plan, runs: list[_Run]) -> Counter[str]:
     """Why events are stale, each cause with their number."""
     current, earlier = _measuring(plan.config), [_measuring(run.config) for run in runs]
     causes: Counter[str] = Counter()
-    remeasured: dict[tuple[int | None, bool], list[Record]] = {}
+    remeasured: dict[tuple[int | None, bool], tuple[Record, int]] = {}  # one of them, and how many
     resolved = 0
     for verdict in (v for v in plan.verdicts.values() if v.state in ("stale", "stuck")):
         old = plan.inventory.records[verdict.record.event]
         if current.measured(old) != old.measured:
             fitting = (n for n, own in enumerate(earlier) if own.measured(old) == old.measured)
-            remeasured.setdefault((next(fitting, None), bool(old.flight)), []).append(old)
+            first, count = remeasured.get(key := (next(fitting, None), bool(old.flight)), (old, 0))
+            remeasured[key] = first, count + 1
         elif old.solved not in ("", verdict.record.solved) and not _differs(plan, verdict):
             resolved += 1
         else:
             causes[verdict.reason] += 1
-    for (number, _), own in remeasured.items():
+    for (number, _), (first, count) in remeasured.items():
         run = None if number is None else runs[number]
-        causes[_why_measured(run, plan.config, own[0])] += len(own)
+        causes[_why_measured(run, plan.config, first)] += count
     if resolved:
         causes[_why_solved(runs, plan)] += resolved
     return causes
