@@ -4,7 +4,9 @@
         [--kills 100] [--release PYTHON]
 
 With the PYTHON of an environment that has the first release, a third of the kills strike the first
-run into a store of format 1. What FOLDER holds already is reused, so take a new one after a change to the science.
+run into a store of format 1.
+
+What FOLDER holds already is reused, so take a new one after a change to the science.
 
 Needs Linux. `unshare` lets the part `disk` mount a tiny file system, seen by nobody else. To save
 start-ups, most runs share a Prefect server, most reruns a cluster, and the runs of `kills` are
@@ -235,7 +237,7 @@ def to_group(number: int, driver: psutil.Process, _: object) -> None:
 
 
 def kills(trials: Trials) -> None:
-    """Random moments all through the writing: of a new store, over earlier results, in an upgrade."""
+    """Random moments all through the writing of a new store, an outdated one, and an upgrade."""
     count, starts = trials.kills, list(trials.writes)
     shares = (np.arange(count) + np.random.default_rng(0).random(count)) / count
     for index in np.random.default_rng(1).permutation(count):
