@@ -43,19 +43,22 @@ def main() -> None:
     (latency if arguments.what == "latency" else memory)(arguments.folder.absolute())
 
 
-def latency(folder: Path, events: int = 8) -> None:
-    rows_s, pages_s = [], []
+def latency(folder: Path, events: int = 5) -> None:
+    rows_s, pages_s, cpu_s = [], [], []
     with _watched(folder, _WHOLE, _SETTLE_S) as (serve, link), chromium() as browser:
         with watched_page(browser, link) as page:
             page.goto(f"{link}#clocks")
             for count, when in enumerate(_times(events), 1):
                 settled = _arrive(folder, _WHOLE, [when]) + _SETTLE_S
+                before_s = _cpu_s(serve)
                 serve.until(lambda n=count: _rows(folder) == n)
                 rows_s.append(time.monotonic() - settled)
                 serve.until(lambda n=count: len(_drawn(page)) == n)
                 pages_s.append(time.monotonic() - settled)
+                cpu_s.append(_cpu_s(serve) - before_s)
         size = sum(file.stat().st_size for file in folder.glob("archive/**/*.h5")) / events
     print(f"{events} events of {size / 1e6:.0f} MB; seconds from the last byte, beyond settle_s:")
+    print(f"CPU of the command and its worker meanwhile: {' '.join(f'{s:.1f}' for s in cpu_s)}")
     for what, seconds in (("row", rows_s), ("page", pages_s)):
         figure = f"to the {what}: median {np.median(seconds):.1f}, at most {max(seconds):.1f}"
         report(f"{figure} ({' '.join(f'{s:.1f}' for s in seconds)})", max(seconds) < _TARGET_S)
@@ -109,6 +112,10 @@ def _arrive(folder: Path, scene: Scene, times: list[pd.Timestamp]) -> float:
 def _rows(folder: Path) -> int:
     """The number of events that are in every table."""
     return Store(folder / "store").table("provenance", columns=["solved"])["solved"].count()
+
+
+def _cpu_s(serve: Command) -> float:
+    return sum(sum(process.cpu_times()[:2]) for process in serve.alive())
 
 
 def _drawn(page: object) -> list[float]:

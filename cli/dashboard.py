@@ -1,8 +1,8 @@
 """Serve a store's results as live pages on this machine, with or without a run going."""
 
+import signal
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from contextlib import suppress
-from threading import Event
 
 from .common import add_store
 
@@ -29,7 +29,8 @@ def run(arguments: Namespace) -> int:
     with served(site, arguments.port) as link, suppress(KeyboardInterrupt):
         say(f"Dashboard: {link}")
         say("Ctrl-C stops.")
-        Event().wait()
+        while True:
+            signal.pause()
     return 0
 
 

@@ -13,6 +13,8 @@ from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
+import dask
+
 from ...storage.notes import listed
 from ...storage.recordings.addresses import as_files
 from ...storage.recordings.source import File
@@ -61,6 +63,8 @@ def watch_campaign(
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
+        # Dask's profiler hoards call trees in each process, which come to hundreds of MB.
+        stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
         stack.enter_context(workers_prepared(settings.cluster, worker_steps.__name__))
         opened = stack.enter_context(writing(store))
         pages = stack.enter_context(Dashboard(opened, say_when))

@@ -15,7 +15,7 @@ from ...runtime.cluster import Cluster
 from .routes import ROOT, Site
 from .server import LOOPBACK, link_to, served, shut
 
-_WATCHED_S, _LAST_LOOK_S = 10.0, 5.0
+_WATCHED_S, _LAST_LOOK_S = 15.0, 10.0  # an open page asks every 5 s at the least
 
 
 class Dashboard(ExitStack):
