@@ -10,12 +10,14 @@ What FOLDER holds already is reused, so take a new one after a change to the sci
 
 Needs Linux. `unshare` lets the part `disk` mount a tiny file system, seen by nobody else. To save
 start-ups, most runs share a Prefect server, most reruns a cluster, and the runs of `kills` are
-forked with their imports done.
+forked with their imports done. Nine in ten of those, and their reruns, are the campaign's steps on
+Dask threads, without Prefect's flow around them. The tenth is the command itself.
 """
 
 import argparse
 import multiprocessing
 import os
+import runpy
 import shutil
 import signal
 import subprocess
@@ -65,16 +67,11 @@ OLD_CONFIG = (
 )
 
 FORKS = multiprocessing.get_context("forkserver")
-FORKS.set_forkserver_preload(
-    [
-        "steadyphase.flows.campaign.start",
-        "steadyphase.flows.campaign.flow",
-        "dask.array",
-        "distributed.dashboard.scheduler",
-    ]
-)
+FORKS.set_forkserver_preload(["warmed"])
+HERE = Path(__file__).absolute().parent
+run_plain = runpy.run_path(str(HERE.parent / "tests" / "campaigns.py"))["run_plain"]
 
-Start = Literal["plain", "forked", "own server"]
+Start = Literal["plain", "forked", "steps", "own server"]
 Blow = Callable[[psutil.Process, list[psutil.Process]], None]
 """What is done to a run, given its first process and the others."""
 
@@ -104,15 +101,18 @@ class Trials:
         """The release's store of the first half, and what an undisturbed run makes of that."""
         call = "run", "archive", "--store", "format 1", "--config", "config.toml", "--workers", "1"
         command = python, "-m", "steadyphase", *call, "--until", f"{TIMES[0]:%F}"
-        subprocess.run(command, cwd=self.folder, check=True, capture_output=True)
+        own = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+        subprocess.run(command, cwd=self.folder, env=own, check=True, capture_output=True)
         shutil.rmtree(upgraded := self.folder / "upgraded", ignore_errors=True)
         shutil.copytree(self.folder / "format 1", upgraded)
         since = time.time_ns()
         self.run(upgraded)
         self.writes["format 1"] = written(upgraded, since)
 
-    def run(self, store: Path) -> RunSummary:
+    def run(self, store: Path, how: Start = "plain") -> RunSummary:
         archive, config = self.folder / "archive", self.folder / "config.toml"
+        if how == "steps":
+            return run_plain(archive, store, config)
         return run_campaign(archive, store, config, scheduler=self.scheduler)
 
     def new_store(self, like: str = "") -> Path:
@@ -122,7 +122,7 @@ class Trials:
     def start(self, store: Path, how: Start) -> multiprocessing.process.BaseProcess:
         ours = () if how == "own server" else (PREFECT_API_URL, PREFECT_API_AUTH_STRING)
         api = {setting.name: setting.value() for setting in ours if setting.value()}
-        process = FORKS.Process(target=be_the_run, args=(self.folder, store, api, how == "forked"))
+        process = FORKS.Process(target=be_the_run, args=(self.folder, store, api, how))
         process.start()
         return process
 
@@ -151,15 +151,17 @@ class Trials:
         if how == "own server":
             (again := self.start(store, how)).join()
             problems += ["the command failed when given again"] if again.exitcode else []
-        self.judge(f"{what} at {share:.0%}, {torn} half written", store, problems, like)
+        self.judge(f"{what} at {share:.0%}, {torn} half written", store, problems, like, how)
 
-    def judge(self, what: str, store: Path, problems: list[str], like: str = "") -> None:
-        summary = self.run(store)
+    def judge(
+        self, what: str, store: Path, problems: list[str], like: str = "", how: Start = "plain"
+    ) -> None:
+        summary = self.run(store, how)
         problems = [*problems, *summary.failed.values(), *self.differences(store, like)]
         problems += [f"{path.name} is left" for path in store.rglob(".writing-*")]
         self.wrong += bool(problems)
         outcome = f"WRONG: {'; '.join(problems)}" if problems else "same tables"
-        print(f"{what:62} rerun does {summary.processed:2} events: {outcome}", flush=True)
+        print(f"{what:72} rerun does {summary.processed:2} events: {outcome}", flush=True)
 
     def differences(self, store: Path, like: str = "") -> list[str]:
         def results(path: Path, name: str) -> pd.DataFrame:
@@ -180,7 +182,7 @@ def simulate(folder: Path) -> None:
     flight.write_track(folder / "track.csv")
 
 
-def be_the_run(folder: Path, store: Path, api: dict[str, str], forked: bool) -> None:
+def be_the_run(folder: Path, store: Path, api: dict[str, str], how: Start) -> None:
     """Become `steadyphase run`, in a process group of its own like a job of a shell."""
     os.setsid()
     os.chdir(folder)
@@ -188,9 +190,13 @@ def be_the_run(folder: Path, store: Path, api: dict[str, str], forked: bool) -> 
     with Path("log").open("w") as log:
         os.dup2(log.fileno(), 1)
         os.dup2(log.fileno(), 2)
+    if how == "steps":
+        run_plain("archive", store, "config.toml")
+        time.sleep(5)  # where the flow would announce
+        return
     call = ["run", "archive", "--store", str(store), "--config", "config.toml"]
-    call += ["--workers", "1" if forked else "2"]
-    if not forked:
+    call += ["--workers", "1" if how == "forked" else "2"]
+    if how != "forked":
         environment = os.environ | api
         os.execve(sys.executable, [sys.executable, "-m", "steadyphase", *call], environment)
     dask.config.set({"distributed.worker.multiprocessing-method": "fork"})
@@ -242,9 +248,9 @@ def kills(trials: Trials) -> None:
     shares = (np.arange(count) + np.random.default_rng(0).random(count)) / count
     for index in np.random.default_rng(1).permutation(count):
         share, like = shares[index], starts[index % len(starts)]
-        trials.strike(
-            f"kill -9, {like or 'new'} store", kill_all, share, -signal.SIGKILL, "forked", like
-        )
+        how: Start = "steps" if index % 10 else "forked"
+        what = f"kill -9 of the {'steps' if index % 10 else 'command'}, {like or 'new'} store"
+        trials.strike(what, kill_all, share, -signal.SIGKILL, how, like)
 
 
 def signals(trials: Trials) -> None:
@@ -299,6 +305,8 @@ if __name__ == "__main__":
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--release", metavar="PYTHON")
     arguments = parser.parse_args()
+    os.environ["CRASHES_FOLDER"] = str(arguments.folder.absolute())
+    os.environ["PYTHONPATH"] = os.pathsep.join([str(HERE), *sys.path])  # for the fork server
     loopback = dict.fromkeys(("dashboard_address", "worker_dashboard_address"), "127.0.0.1:0")
     with server(), LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as cluster:
         trials = Trials(

@@ -79,8 +79,8 @@ def run_if_idle(
     report = update_report(store, False, _say) if config.campaign.report else None
     news = announce_alerts(store, config.alerts, _say)
     note_activity(store, "finished")
-    ending = {"store": store, "report": report, "ongoing_alerts": len(news.ongoing)}
-    return RunSummary(**found.summary | ending)
+    summary = RunSummary(**found.summary)
+    return replace(summary, store=store, report=report, ongoing_alerts=len(news.ongoing))
 
 
 def _has_new_recording(listing: Listing, store: Store, config: Config) -> bool:

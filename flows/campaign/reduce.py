@@ -202,7 +202,8 @@ def _station_step(
 
 
 def _array_step(store: Store, months: list[Path], alerts: list[Alert]) -> Tables:
-    wanted = {name: {} for name in DAY_ROWS} | {"delays": {"columns": ["day", "station", "dipole"]}}
+    wanted: dict[str, Any] = {name: {} for name in DAY_ROWS}
+    wanted["delays"] = {"columns": ["day", "station", "dipole"]}
     return conclude_array(_day_rows(months, wanted), alerts) | {"cross_check": _cross_check(store)}
 
 

@@ -96,8 +96,8 @@ class Catalogue(Mapping[Source, Survey]):
             row = _key(survey.path), start_s, stop_s, pickle.dumps(vars(survey) | {"spans": spans})
             self._one("INSERT INTO surveys VALUES (?, ?, ?, ?)", *row)
             for raw in survey.companions:
-                row = os.fsencode(raw_name(raw)), os.fsencode(survey.path.label)
-                self._one("REPLACE INTO owners VALUES (?, ?)", *row)
+                names = os.fsencode(raw_name(raw)), os.fsencode(survey.path.label)
+                self._one("REPLACE INTO owners VALUES (?, ?)", *names)
 
     def others(self) -> Iterator[Survey]:
         """The surveys of all that records nothing."""
@@ -121,13 +121,12 @@ class Catalogue(Mapping[Source, Survey]):
         yield stretch, float("inf")
 
     def __getitem__(self, source: Source) -> Survey:
-        self._one("CREATE INDEX IF NOT EXISTS by_path ON surveys (path)")
         if row := self._one("SELECT survey FROM surveys WHERE path = ?", _key(source)):
             return self._unpacked(row[0])
         raise KeyError(source)
 
     def __iter__(self) -> Iterator[Source]:
-        self._one("CREATE INDEX IF NOT EXISTS by_path ON surveys (path)")
+        self._one("CREATE INDEX IF NOT EXISTS by_path ON surveys (path)")  # a plan needs none
         return (pickle.loads(row[0])["path"] for row in self._all("SELECT survey FROM surveys"))
 
     def __len__(self) -> int:

@@ -62,8 +62,7 @@ def decode(metadata: Metadata, chunk: bytes | None) -> xr.Variable:
     is_text, shape = metadata["data_type"] == "string", metadata["shape"]
     dtype = np.dtype(object) if is_text else np.dtype(metadata["data_type"]).newbyteorder("<")
     if chunk is None:
-        fill = metadata["fill_value"]
-        fill = complex(*map(float, fill)) if dtype.kind == "c" else fill
+        fill: Any = np.nan if dtype.kind == "c" else metadata["fill_value"]
         values = np.full(shape, float(fill) if dtype.kind == "f" else fill, dtype)
     elif is_text:
         values = VLenUTF8().decode(Blosc().decode(chunk)).reshape(shape)
