@@ -298,6 +298,10 @@ def corrupt(trials: Trials) -> None:
 
 
 if __name__ == "__main__":
+    # As in a worker: the last digits of a fit depend on the number of threads.
+    one_thread = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
+    if not one_thread.items() <= os.environ.items():
+        os.execve(sys.executable, sys.orig_argv, os.environ | one_thread)
     parts = {part.__name__: part for part in (kills, signals, disk, corrupt)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
