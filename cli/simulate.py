@@ -66,7 +66,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--fault",
         **pairs,
         metavar="DIPOLE=KIND",
-        help="give a dipole a fault, such as 002000003=reversed_polarity",
+        help="give a dipole a fault of the table antenna_faults, as in 002000003=reversed_polarity",
     )
     add("--shower", action="store_true", help="add the pulse of an air shower")
     add(

@@ -48,9 +48,13 @@ def solve_events_of_flight(events: Iterable[xr.Dataset], flight: Flight, config:
     """Step 2 for a flight, which takes all of its events together."""
     pulses = [apply_known(measured, config.known) for measured in events]
     track, timing = read_track(flight.track, flight.height_offset_m), config.timing
-    return solve_flight(
+    tables = solve_flight(
         pulses, track, flight, config.drone, timing.refractive_index, timing.reference_station
     )
+    if len(rows := tables["drone_events"]):  # the first event also says how the track was read
+        notes = [*track.attrs["notes"], *rows["notes"][:1].dropna()]
+        rows.loc[rows.index[0], "notes"] = "\n".join(notes).strip()
+    return tables
 
 
 def failed_event(event: EventFiles, error: BaseException) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from typing import Any, cast
 
 from ...storage.archive.listing import survey_file
 from ...storage.recordings.addresses import as_file
+from ...storage.recordings.formats import READERS_VERSION
 from ...storage.recordings.source import File
 from ...storage.settings.config import Config
 from ...storage.store.catalogue import Catalogue, Listing
@@ -151,7 +152,8 @@ def _method(config: Config) -> list[Any]:
     prints = Fingerprints(config)
     measuring = [prints.measured(Record("", 0, (), (), flight)) for flight in ("", "flight")]
     flights = [prints.flight(flight, []) for flight in config.flights]
-    return [version("steadyphase"), measuring, prints.solve, flights, method_mark(config)]
+    steps = [READERS_VERSION, measuring, prints.solve, flights, method_mark(config)]
+    return [version("steadyphase"), *steps]
 
 
 def _state(store: Store) -> str:

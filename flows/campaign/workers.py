@@ -24,8 +24,7 @@ from ...tasks.measure import would_gain
 from ...tasks.signal.spectra import block_spectra
 from ...tasks.solve import event_row
 from ...tasks.tables import Tables
-from ..event import measure_event, solve_event
-from ..local.flight import flight_tables
+from ..event import measure_event, solve_event, solve_events_of_flight
 from ..runtime.allocator import reuse_freed_memory
 
 T = TypeVar("T")
@@ -90,7 +89,9 @@ def solve_step(
 
 def flight_step(flight: Flight, groups: dict[Path, Record], config: Config) -> Tables:
     """From the Zarr groups of all events of a flight to its tables."""
-    return flight_tables((_open(*entry).load() for entry in groups.items()), flight, config)
+    return solve_events_of_flight(
+        (_open(*entry).load() for entry in groups.items()), flight, config
+    )
 
 
 def _open(group: Path, record: Record) -> xr.Dataset:

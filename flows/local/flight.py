@@ -1,6 +1,5 @@
 """One flight of a drone, in this process."""
 
-from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 
@@ -36,16 +35,7 @@ def time_flight(
         return {}
 
     failed = each_event(paths, config, measure)["events"][["event", "time", "reason"]]
-    return with_failures(flight_tables(events, flight, config), failed, flight)
-
-
-def flight_tables(events: Iterable[xr.Dataset], flight: Flight, config: Config) -> Tables:
-    """The solution, in which the first event also has the notes on how the track was read."""
-    tables = solve_events_of_flight(events, flight, config)
-    if len(rows := tables["drone_events"]):
-        notes = read_track(flight.track, flight.height_offset_m).attrs["notes"]
-        rows.loc[rows.index[0], "notes"] = "\n".join([*notes, *rows["notes"][:1].dropna()]).strip()
-    return tables
+    return with_failures(solve_events_of_flight(events, flight, config), failed, flight)
 
 
 def flight_of(track: Path, config: Config) -> Flight:

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ...tasks.errors import InputError
-from ...tasks.rfi.settings import RfiSettings
+from ...tasks.rfi.settings import RfiSettings, block_size_if_short
 from ...tasks.signal.voltages import groups
 from ...tasks.tables import Tables, join_tables, make_table
 from ...tasks.tables.columns import REAL, TEXT, WHOLE
@@ -159,10 +159,11 @@ def _verdict(voltages: xr.Dataset, has_data: np.ndarray, settings: RfiSettings) 
             "two of one polarization; add the files of its other dipoles"
         )
     spans = [voltages.attrs["spans"][station] for station in paired]
-    blocks = max(last - first for first, last in spans) // settings.block_size
-    if blocks < settings.min_blocks:
+    samples = max(last - first for first, last in spans)
+    size = min(settings.block_size, block_size_if_short(settings, samples))
+    if (blocks := samples // size) < settings.min_blocks:
         return "too_few_blocks", (
-            f"cannot be flagged: it has {blocks} blocks of {settings.block_size} samples, and "
+            f"cannot be flagged: it has {blocks} blocks of {size} samples, and "
             f"{settings.min_blocks} are needed; take a smaller block_size"
         )
     return "ok", ""

@@ -8,6 +8,7 @@ from pydantic import TypeAdapter
 
 from ..archive.survey import Survey
 from ..aside import written_aside
+from ..recordings.formats import READERS_VERSION
 from ..recordings.source import File, Source
 from ..settings.input import InputSettings
 from .fingerprints import digest
@@ -48,7 +49,8 @@ class SurveyCache:
     def __init__(
         self, path: Path, settings: InputSettings, signature: Callable[[Source], Signature | None]
     ) -> None:
-        self._path, self._settings, self._signature = path, digest(settings), signature
+        self._path, self._signature = path, signature
+        self._settings = digest(READERS_VERSION, settings)
         self._in_use = bytearray()  # by line
 
     def current(self, wanted: Callable[[File], bool]) -> Iterator[tuple[File, list[Survey]]]:

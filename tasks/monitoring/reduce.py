@@ -51,19 +51,21 @@ def reduce_days(monitor: Monitor, days: Iterable[tuple[str, Tables]]) -> Tables:
     parts: dict[str, list[dict[str, Any]]] = {name: [] for name in DAY_ROWS}
     for day, tables in days:
         summary = tables["rfi_summary"]
-        columns = (
-            *monitor.day(tables["beacon_phases"], tables["beacons"]),
-            census.beacon_counts(tables["beacons"]),
-            census.occupancy(summary, tables["rfi_lines"]),
-            census.fault_counts(summary, tables["antenna_faults"]),
-            census.attendance(summary, tables["beacons"]),
-            census.line_counts(tables["rfi_lines"]),
-            census.band_counts(summary),
-            census.best_bearings(tables["transmitters"]),
-        )
-        for own, rows in zip(parts.values(), columns, strict=True):
+        delays, clocks = monitor.day(tables["beacon_phases"], tables["beacons"])
+        columns = {
+            "delays": delays,
+            "clocks": clocks,
+            "beacons": census.beacon_counts(tables["beacons"]),
+            "occupancy": census.occupancy(summary, tables["rfi_lines"]),
+            "faults": census.fault_counts(summary, tables["antenna_faults"]),
+            "stations": census.attendance(summary, tables["beacons"]),
+            "lines": census.line_counts(tables["rfi_lines"]),
+            "bands": census.band_counts(summary),
+            "bearings": census.best_bearings(tables["transmitters"]),
+        }
+        for name, rows in columns.items():
             if length := len(next(iter(rows.values()), ())):
-                own.append({"day": np.full(length, np.datetime64(day, "ns")), **rows})
+                parts[name].append({"day": np.full(length, np.datetime64(day, "ns")), **rows})
     frames = {
         name: pd.DataFrame({key: np.concatenate([rows[key] for rows in own]) for key in own[0]})
         for name, own in parts.items()

@@ -14,11 +14,10 @@ from ..signal.voltages import as_voltages, groups
 from .blocks import GroupBlocks, Source, StoredSpectra, VoltageBlocks
 from .lines import find_lines
 from .pairs.sums import PairSums, Statistic, sum_pairs
-from .settings import RfiSettings
+from .settings import RfiSettings, block_size_if_short
 from .thresholds import dominated, find_threshold, with_neighbours
 
 _CURVES = ("phase_variance", "threshold", "significance", "power")
-_USUAL_BLOCKS, _LEAST_BLOCK = 50, 64  # the blocks of a LOFAR event, and the shortest block
 
 
 @dataclass
@@ -75,9 +74,9 @@ def detect_in_voltages(
     flags, notes = _detect(source, settings, health, threads, phases_of), []
     statuses, size = set(flags["status"].values), settings.block_size
     is_short = "too_few_blocks" in statuses and not statuses & {"ok", "broadband"}
-    if is_short and "block_size" not in settings.model_fields_set:
+    if is_short:
         samples = min(voltages.sizes["sample"], (flags["blocks"].values.max() + 1) * size)
-        size = max(_LEAST_BLOCK, 2 ** int(np.log2(max(1, samples / _USUAL_BLOCKS))))
+        size = block_size_if_short(settings, samples)
     if size < settings.block_size:
         notes.append(
             f"too short for blocks of {settings.block_size} samples, so blocks of {size} are "

@@ -7,6 +7,8 @@ from pydantic import Field
 from ..section import Section
 from ..signal.spectra import Window
 
+_USUAL_BLOCKS, _LEAST_BLOCK = 50, 64  # the blocks of a LOFAR event, and the shortest block
+
 
 class RfiSettings(Section):
     """How transmitters are found."""
@@ -54,3 +56,10 @@ class RfiSettings(Section):
 
     min_blocks: int = Field(default=10, ge=8)
     """With fewer good blocks than this, nothing is flagged and the status is `too_few_blocks`."""
+
+
+def block_size_if_short(settings: RfiSettings, samples: int) -> int:
+    """The size for a recording that has too few blocks. One that the user has named stays."""
+    if "block_size" in settings.model_fields_set:
+        return settings.block_size
+    return max(_LEAST_BLOCK, 2 ** (max(1, int(samples) // _USUAL_BLOCKS).bit_length() - 1))

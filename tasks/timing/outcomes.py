@@ -42,6 +42,7 @@ class Why(Enum):
     )
     NO_POSITION = "the beacon or the antennas have no position; see beacon_phases"
     # Why a station's clock is missing or not resolved.
+    LONE_REFERENCE = "it is the reference, and no other station is resolved against it"
     UNLINKED = "it and {0} do not hear the same signal in any beacon"
     POLARIZATIONS_APART = "its polarizations disagree by {0:.1f} ns"
     FAR_OFF = (

@@ -116,7 +116,8 @@ def clock_offsets(
         rows[name] |= {"evidence": "; ".join([heard, *told])} | _verdict(claim, choices.get(name))
         rows[name] |= _offset(*joined[name], period_ns, choices.get(name), rows[name]["resolved"])
     # Zero is exact, but it only pins down whole periods once another station is tied to it.
-    rows[reference]["resolved"] = any(row["resolved"] for row in rows.values())
+    is_tied = any(row["resolved"] for row in rows.values())
+    rows[reference] |= {"resolved": True} if is_tied else {"reason": Reason(Why.LONE_REFERENCE)}
     return rows
 
 

@@ -13,7 +13,7 @@ from ..circle import circular_medians, robust_deviation, weighted_mean, wrap
 
 _OUTLIER_NS = 1.5  # nearer than this to the median, no dipole is an outlier
 _MISFIT_CHANCE = 1e-3
-_DISCORDANT = 20.0  # times the chi-square of the median dipole
+_DISCORDANT = 10.0  # times the chi-square of the median dipole
 SHARED_ECHO = 0.7
 """What echoes and filters add at all beacons alike, over the rms by which they part the beacons.
 

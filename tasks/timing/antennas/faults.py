@@ -194,7 +194,7 @@ def _shared(
 def _in_doubt(posterior: np.ndarray, size_ns: float, turns: np.ndarray) -> Fault:
     """The fault of a dipole that no upright delay explains beyond doubt."""
     degrees = float(np.nanmean(360 * (turns % 1)))
-    away, slip = f"{degrees:.0f} degrees from its station", posterior[_SLIP].sum()
+    away, slip = f"its phase is {degrees:.0f} degrees from the station's", posterior[_SLIP].sum()
     if posterior[_REVERSED] > _NAME_ODDS * (1 - posterior[_REVERSED]):
         return Fault("reversed_polarity", degrees, away)
     if posterior[_REVERSED] + slip > _BLAME_ODDS / (1 + _BLAME_ODDS):

@@ -47,7 +47,7 @@ def test_all_that_was_dropped_or_repaired_is_shown(inspect, tmp_path):
     write_frames(tmp_path / "rw_1.dat", made + made[:1])
     status, tables, _ = inspect(tmp_path, "--json")
     (event,) = tables["events"]
-    assert (status, event["status"]) == (0, "too_few_blocks")
+    assert (status, event["status"]) == (0, "ok")  # in shorter blocks, as `rfi` would take
     assert column(tables["dipoles"], "lost_samples") == [0, 0, 0, FRAME, 0]
     notes = event["notes"].split("\n")
     assert "rw_1.dat: repeated frames dropped: 1 (002000004)" in notes

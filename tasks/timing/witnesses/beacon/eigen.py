@@ -159,7 +159,8 @@ def _principal(fine: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, np.nda
         power[inside] = abs(beam) ** 2
         smooth = uniform_filter1d(power, _SMOOTHING, mode="wrap")
         weight = inside * (1 - _ratio(noise, smooth, 1.0)).clip(1e-3, 1).astype(np.float32)
-    return gain, weight
+    # An eigenvector's phase is arbitrary, and a change in the last bit could turn it over.
+    return gain * np.exp(-1j * np.angle(gain[0])), weight
 
 
 def _covariance(values: np.ndarray) -> np.ndarray:

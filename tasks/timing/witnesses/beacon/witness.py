@@ -63,6 +63,10 @@ def beacon_evidence(measured: xr.Dataset, phases: xr.Dataset, settings: TimingSe
 def modulation_evidence(measured: xr.Dataset, phases: xr.Dataset) -> Evidence:
     """A broadcast's programme has no period, and shows a clock that is off by microseconds."""
     lag_ns = np.where(phases["placed"].values, phases["lag_ns"].values, np.nan)
+    # Each beacon counts from the station that hears it best, so all are brought to one.
+    polarization = measured["polarization"].values
+    for own in (polarization == name for name in set(polarization)):
+        lag_ns[own] -= lag_ns[own][np.isfinite(lag_ns[own]).sum(axis=1).argmax()]
     error_ns = phases["lag_error_ns"].values
     weight = np.where(np.isfinite(lag_ns), error_ns**-2.0, 0)
     mean_ns, total = weighted_mean(lag_ns, weight), weight.sum(axis=1)
