@@ -9,7 +9,7 @@ import xarray as xr
 from .rfi.lines import beacon_candidates, rfi_lines, rfi_summary
 from .rfi.locate import locate_other_lines
 from .tables import Tables, make_table
-from .timing import tables
+from .timing import results
 from .timing.antennas.station import solve_stations
 from .timing.evidence import Evidence, together
 from .timing.outcomes import Reason, Why, event_outcome
@@ -63,7 +63,7 @@ def solve(
     # The better of the two times the stations, and all other witnesses count its whole periods.
     has_beacon = any(own.fits for own in by_beacon.values())
     main, stations = (geometry.evidence, by_beacon) if has_beacon or not by_sky else (sky, by_sky)
-    faults = tables.all_faults(measured, phases, stations)
+    faults = results.all_faults(measured, phases, stations)
     clocks = make_table("station_clocks")
     if any(own.fits for own in stations.values()):
         reference = reference_station(stations, settings)
@@ -79,14 +79,14 @@ def solve(
         offsets = clock_offsets(
             measured, stations, main, counting, reference, settings, geometry.echo_ns
         )
-        clocks = tables.clock_rows(measured, stations, offsets, reference)
+        clocks = results.clock_rows(measured, stations, offsets, reference)
 
     failures = {
         name: why_silent(measured, phases, heard, by_beacon[name], of_sky)
         for name, own in stations.items()
         if not own.fits
     }
-    notes = [*geometry.notes, *filter(None, [of_sky]), *tables.withheld(measured, by_beacon)]
+    notes = [*geometry.notes, *filter(None, [of_sky]), *results.withheld(measured, by_beacon)]
     notes += [
         Reason(Why.IONOSPHERE, (b.frequency_mhz, IONOSPHERE_MHZ))
         for b in beacons
@@ -100,14 +100,14 @@ def solve(
         "rfi_summary": rfi_summary(measured),
         "rfi_lines": lines,
         "transmitters": locate_other_lines(measured, mhz, IONOSPHERE_MHZ),
-        "beacons": tables.beacon_rows(measured, beacons, phases, heard, by_beacon),
+        "beacons": results.beacon_rows(measured, beacons, phases, heard, by_beacon),
         "beacon_candidates": beacon_candidates(lines, measured.sizes["group"], mhz, IONOSPHERE_MHZ),
-        "beacon_phases": tables.phase_rows(measured, phases),
-        "antenna_delays": tables.delay_rows(measured, geometry.evidence, by_beacon, faults),
-        "sky_delays": tables.sky_rows(
-            measured, sky, by_sky, tables.all_faults(measured, phases, by_sky)
+        "beacon_phases": results.phase_rows(measured, phases),
+        "antenna_delays": results.delay_rows(measured, geometry.evidence, by_beacon, faults),
+        "sky_delays": results.sky_rows(
+            measured, sky, by_sky, results.all_faults(measured, phases, by_sky)
         ),
-        "antenna_faults": tables.fault_rows(measured, faults),
+        "antenna_faults": results.fault_rows(measured, faults),
         "station_clocks": clocks,
     }
 

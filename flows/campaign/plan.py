@@ -8,8 +8,8 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Literal
 
-from ...storage.archive.arrivals import awaited
 from ...storage.archive.grouping import EventFiles, group_events
+from ...storage.archive.half_copied import awaited
 from ...storage.archive.survey import Survey, explain
 from ...storage.known.track import read_track
 from ...storage.notes import listed, printable

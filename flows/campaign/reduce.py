@@ -27,7 +27,7 @@ from ...storage.store.parquet_tables import packed, storing, to_arrow
 from ...storage.store.provenance import Record
 from ...tasks.drone.compare import cross_check
 from ...tasks.errors import SteadyphaseError
-from ...tasks.monitoring.alerts.arrivals import Arrivals, usual_patience
+from ...tasks.monitoring.alerts.no_data import Arrivals, usual_patience
 from ...tasks.monitoring.alerts.rows import Alert
 from ...tasks.monitoring.following.monitor import MONITOR_VERSION, Monitor
 from ...tasks.monitoring.reduce import (

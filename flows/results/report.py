@@ -10,7 +10,7 @@ from ...storage.aside import written_aside
 from ...storage.store.fingerprints import digest
 from ...storage.store.folder import Store, read_note, tables_of, write_note
 from ...tasks.errors import ConfigError, StoreError
-from .reading import Reader
+from .view_data import Reader
 
 _NAME = "report.html"
 

@@ -19,7 +19,7 @@ from ...tasks.errors import ConfigError, SteadyphaseError
 from .batch.jobs import Jobs
 from .batch.scheduler import batch_cluster, check_batch_system
 from .local import local_cluster, shield_from_ctrl_c
-from .watch import watching
+from .supervisor import watching
 
 T = TypeVar("T")
 

@@ -15,7 +15,7 @@ from ...tasks.errors import SteadyphaseError
 from ..campaign.announce import announce_alerts
 from ..campaign.reduce import reduce_store, watch_archive
 from ..results.report import update_report
-from .ledger import Ledger
+from .kept_inventory import KeptInventory
 
 _HEAD_START_S = 2.0  # for the dashboard, which shares this process, to show the event itself
 _IDLE_S = 60.0  # without events too, `no_data` falls due and failed messages are sent again
@@ -35,7 +35,7 @@ class Conclusions(ThreadPoolExecutor):
     def outdate(self) -> None:
         self._due_at = min(self._due_at, time.monotonic() + _HEAD_START_S)
 
-    def tend(self, ledger: Ledger) -> None:
+    def tend(self, ledger: KeptInventory) -> None:
         """Begin a round if one is due."""
         if self._round and self._round.done():
             self._round.result()  # a bug must not go unseen

@@ -35,8 +35,8 @@ from ..results.dashboard.of_run import Dashboard
 from ..runtime.cluster import Cluster
 from ..runtime.local import workers_prepared
 from .conclusions import Conclusions
-from .ledger import Ledger
-from .lookout import Lookout
+from .kept_inventory import KeptInventory
+from .new_files import Lookout
 
 _LOOK_S, _LOOK_SHARE = 0.5, 0.2  # of the time, on a file system that is slow to answer
 _PASS_S, _PASS_SHARE = 3600.0, 0.01
@@ -135,7 +135,7 @@ class Watch:
             for reason in outcome.failed.values():
                 self._say(f"Failed: {reason}")
 
-    def _catch_up(self, first: bool = False) -> Ledger:
+    def _catch_up(self, first: bool = False) -> KeptInventory:
         """It also tries failed events again, and finds a known calibration that has changed."""
         store, config, cluster, began = self._store, self._config, self._cluster, time.monotonic()
         note_activity(store, "planning")
@@ -158,7 +158,7 @@ class Watch:
         for reason in (reason for outcome in outcomes for reason in outcome.failed.values()):
             self._say(f"Failed: {reason}")
         self._pass_at = time.monotonic() + max(_PASS_S, planning_s / _PASS_SHARE)
-        return Ledger(store, plan, outcomes, set(self._roots))
+        return KeptInventory(store, plan, outcomes, set(self._roots))
 
     def _tell_refused(self, refused: Mapping[str, str]) -> None:
         for name, reason in refused.items():

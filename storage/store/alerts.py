@@ -13,8 +13,8 @@ from pydantic import BaseModel, ValidationError
 
 from ...tasks.errors import StoreError
 from ...tasks.monitoring.alerts.advice import completed
-from ...tasks.monitoring.alerts.arrivals import Arrivals, silence_alerts
 from ...tasks.monitoring.alerts.identity import recognized
+from ...tasks.monitoring.alerts.no_data import Arrivals, silence_alerts
 from ...tasks.tables import make_table
 from .folder import Store, tables_of
 from .parquet_tables import storing, to_arrow, write_bytes, write_parquet

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from made_tables import made_store, made_tables
 
-from steadyphase.flows.results.reading import Reader
+from steadyphase.flows.results.view_data import Reader
 from steadyphase.reports.health.verdict import assess
 from steadyphase.tasks.tables import make_table
 

@@ -10,8 +10,8 @@ from made_tables import made_store, made_tables
 
 from steadyphase import StoreError, write_report
 from steadyphase.cli import main
-from steadyphase.flows.results.reading import Reader
 from steadyphase.flows.results.report import update_report
+from steadyphase.flows.results.view_data import Reader
 from steadyphase.reports.web.views import PAGES, Views
 from steadyphase.storage.store.folder import tables_of, write_note
 from steadyphase.storage.store.parquet_tables import to_arrow

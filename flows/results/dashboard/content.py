@@ -10,7 +10,7 @@ from ....reports.web.words import template
 from ....storage.store.alerts import Recipients, recall
 from ....storage.store.folder import Store
 from ..activity import read_activity
-from ..reading import Reader
+from ..view_data import Reader
 
 _RENEW_S = 600  # a verdict can change through time alone
 

@@ -14,7 +14,7 @@ from steadyphase import Store, campaign_status, run_campaign
 from steadyphase.flows.campaign.announce import announce_alerts
 from steadyphase.simulation import simulate_archive
 from steadyphase.storage.store.alerts import recall, remember
-from steadyphase.tasks.monitoring.alerts.arrivals import Arrivals
+from steadyphase.tasks.monitoring.alerts.no_data import Arrivals
 
 
 class Started(Exception):

@@ -11,7 +11,7 @@ from distributed import Worker
 from running import wait_for
 
 from steadyphase import ConfigError, SteadyphaseError, load_config
-from steadyphase.flows.runtime import watch
+from steadyphase.flows.runtime import supervisor
 from steadyphase.flows.runtime.batch import jobs
 from steadyphase.flows.runtime.batch.scheduler import batch_cluster
 from steadyphase.flows.runtime.cluster import Cluster, check_cluster, connected
@@ -35,7 +35,7 @@ scheduler_options = { host = "127.0.0.1" }
 @pytest.fixture
 def settings(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(watch, "_TICK_S", 0.02)
+    monkeypatch.setattr(supervisor, "_TICK_S", 0.02)
     monkeypatch.setattr(jobs, "_LEAST_PAUSE_S", 0.02)
     (tmp_path / "config.toml").write_text(CONFIG)
     return load_config(tmp_path / "config.toml").cluster
@@ -107,7 +107,7 @@ def test_a_job_gets_the_name_of_a_private_key_and_no_secret(settings, command, m
 
 
 def test_a_wait_in_the_queue_is_explained_again_and_again(settings, command, monkeypatch):
-    monkeypatch.setattr(watch, "_FIRST_WORD_S", 0.1)
+    monkeypatch.setattr(supervisor, "_FIRST_WORD_S", 0.1)
     command("squeue", all_jobs_are("PENDING|PartitionTimeLimit"))
     said = []
     with Cluster(settings, said.append) as cluster:

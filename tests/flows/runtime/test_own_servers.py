@@ -16,7 +16,7 @@ from distributed.core import rpc
 from running import wait_for
 
 from steadyphase import SteadyphaseError
-from steadyphase.flows.runtime import watch
+from steadyphase.flows.runtime import supervisor
 from steadyphase.flows.runtime.cluster import Cluster
 from steadyphase.flows.runtime.keys import keys_in_memory
 from steadyphase.flows.runtime.local import workers_prepared
@@ -98,7 +98,7 @@ def test_a_long_task_is_named_while_the_run_waits_for_it(own, monkeypatch, tmp_p
         while not done.exists():
             time.sleep(0.05)
 
-    monkeypatch.setattr(watch, "_FIRST_WORD_S", 0.1)
+    monkeypatch.setattr(supervisor, "_FIRST_WORD_S", 0.1)
     future = own.cluster.submit("measure-7", slow, tmp_path / "done")
     wait_for(lambda: own.said[-1].startswith(f"Waiting for {future.key} on tls://127.0.0.1"))
     (tmp_path / "done").touch()

@@ -17,9 +17,9 @@ from running import Command
 from steadyphase import Store, campaign_status, load_config
 from steadyphase.cli import main
 from steadyphase.flows.runtime.cluster import Cluster
-from steadyphase.flows.service import ledger, lookout
+from steadyphase.flows.service import kept_inventory, new_files
 from steadyphase.flows.service.conclusions import Conclusions
-from steadyphase.flows.service.lookout import Lookout
+from steadyphase.flows.service.new_files import Lookout
 from steadyphase.flows.service.watch import Watch
 from steadyphase.storage.recordings.addresses import as_file
 from steadyphase.storage.store.folder import writing
@@ -58,7 +58,7 @@ def test_it_takes_events_as_they_come_and_tells_what_they_show(small, tmp_path):
 def clock(monkeypatch):
     """The lookout's, which a test moves on."""
     clock = SimpleNamespace(now=0.0, time=time.time, monotonic=lambda: clock.now)
-    monkeypatch.setattr(lookout, "time", clock)
+    monkeypatch.setattr(new_files, "time", clock)
     return clock
 
 
@@ -100,8 +100,10 @@ def test_an_event_waits_for_its_slowest_file_and_is_redone_for_a_late_one(
 ):
     archive, after = watched.archive, watched.after
     (one, other), (early, late) = (sorted(day.iterdir()) for day in days_of(small)[1:3])
-    opened, survey = [], ledger.survey_step
-    monkeypatch.setattr(ledger, "survey_step", lambda f, c: opened.extend(f) or survey(f, c))
+    opened, survey = [], kept_inventory.survey_step
+    monkeypatch.setattr(
+        kept_inventory, "survey_step", lambda f, c: opened.extend(f) or survey(f, c)
+    )
 
     shutil.copy2(one, archive)
     (archive / other.name).write_bytes(other.read_bytes()[:3000])
@@ -168,8 +170,8 @@ def test_a_look_costs_the_same_in_any_archive_and_misses_nothing(tmp_path, clock
     (root / "twice").symlink_to(root / "001" / "a")
     (root / "link").symlink_to(tmp_path / "outside")
     look = Lookout([as_file(root)], 0).look
-    visited, visit = [], lookout.to_visit
-    monkeypatch.setattr(lookout, "to_visit", lambda place: visited.append(place) or visit(place))
+    visited, visit = [], new_files.to_visit
+    monkeypatch.setattr(new_files, "to_visit", lambda place: visited.append(place) or visit(place))
     assert look() == (set(), set())
     assert len(visited) <= 321
 

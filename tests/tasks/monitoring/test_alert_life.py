@@ -8,9 +8,9 @@ import pytest
 
 from steadyphase.tasks.monitoring.alerts.absences import station_alerts
 from steadyphase.tasks.monitoring.alerts.advice import completed
-from steadyphase.tasks.monitoring.alerts.arrivals import Arrivals, silence_alerts, usual_patience
 from steadyphase.tasks.monitoring.alerts.causes import across_stations, within_station
 from steadyphase.tasks.monitoring.alerts.identity import recognized
+from steadyphase.tasks.monitoring.alerts.no_data import Arrivals, silence_alerts, usual_patience
 from steadyphase.tasks.monitoring.alerts.rows import alert
 from steadyphase.tasks.monitoring.alerts.transmitters import transmitter_alerts
 from steadyphase.tasks.monitoring.census import best_bearings

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from types import MappingProxyType
 
-from ...storage.archive.arrivals import awaited
+from ...storage.archive.half_copied import awaited
 from ...storage.archive.listing import sort_out
 from ...storage.archive.survey import Survey
 from ...storage.recordings.source import File, Source
@@ -21,7 +21,7 @@ from ..campaign.workers import survey_step
 _LEAST_SLOT_S, _SLOT_GAPS = 60, 10
 
 
-class Ledger:
+class KeptInventory:
     """What the archive and the store hold after a plan of the whole, and what has come since."""
 
     def __init__(self, store: Store, plan: Plan, outcomes: list[Outcome], named: set[File]) -> None:
