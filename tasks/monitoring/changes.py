@@ -70,7 +70,7 @@ def find_steps(series: Series, least_ns: float) -> list[Change]:
     while True:
         edges = np.array(cuts)
         lows, highs = edges[np.searchsorted(edges, at) - 1], edges[np.searchsorted(edges, at)]
-        best, even_jumps = np.zeros(len(at)), []
+        best, even_jumps = np.zeros(len(at)), list[np.ndarray]()
         for before, after in (*_WINDOWS, *zip(_LONG_DAYS, _LONG_DAYS, strict=True)):
             low, high = np.maximum(at - before, lows), np.minimum(at + after, highs)
             jump, variance, days = _contrast(sums, low, at, np.maximum(high, at + 1))
