@@ -58,7 +58,7 @@ def test_its_server_refuses_a_client_without_the_password(ran):
 def test_each_event_has_its_row_and_status(ran):
     events = pd.read_parquet(ran.folder / "store/tables/events").sort_values("time")
     assert list(events["time"].dt.year[:2]) == [2007, 2011]
-    assert list(events["status"]) == ["too_few_blocks", "no_beacon", "ok"]  # LOPES has 8 of 8000
+    assert list(events["status"]) == ["no_beacon", "no_beacon", "ok"]  # LOPES, in shorter blocks
     assert "3 processed, 0 up to date, 0 failed" in ran.output
 
 

@@ -44,7 +44,14 @@ def clocks(both):
     return both[1]["station_clocks"].copy()
 
 
+def test_echoes_count_in_the_error_of_a_difference(drone, delays, clocks):
+    delays["total_error_ns"] = (delays["error_ns"] ** 2 + 0.4**2) ** 0.5
+    errors = cross_check(drone, delays, clocks).dropna(subset="dipole")["beacon_error_ns"]
+    assert errors.between(0.4, 0.42).all()
+
+
 def test_drone_and_beacon_agree_within_their_errors(drone, delays, clocks):
+    delays["total_error_ns"] = delays["error_ns"]  # this site has no echoes
     check = cross_check(drone, delays, clocks)
     dipoles, stations = check[check["dipole"].notna()], check[check["dipole"].isna()]
     assert len(dipoles) == 72
