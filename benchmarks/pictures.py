@@ -60,7 +60,7 @@ def main() -> None:
         reports.plot_clocks(_campaign(Path(folder)).table("daily_clocks"), ax=axes[3])
 
     titles = (
-        "Real: LOPES by a TV carrier; eight antennas had jumped",
+        "Real: LOPES by a TV carrier; eight jumps are found",
         "Real: LOPES by a solar burst, with no known delays",
         "Real: 5 ms of LOFAR's CS011, with the interference found",
         "Simulated: a campaign follows a step and a drift",

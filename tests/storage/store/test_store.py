@@ -12,18 +12,12 @@ from steadyphase import ConfigError, Store, StoreError, calibrate, find_rfi, ope
 from steadyphase.storage.store.folder import writing
 from steadyphase.tasks import block_spectra
 from steadyphase.tasks.tables import SCHEMAS
-from steadyphase.tasks.timing.circle import wrap
 
 
 def test_the_store_has_the_rows_that_python_gives(done):
     store = Store(done.store)
     for name, rows in calibrate(done.archive, done.settings()).items():
         stored = store.table(name)
-        if name == "beacon_phases":  # of which only differences mean something, modulo the period
-            moved = stored.pop("relative_delay_ns") - rows.pop("relative_delay_ns")
-            own = moved.groupby([rows[key] for key in ("event", "polarization", "frequency_mhz")])
-            moved = wrap(moved - own.transform("first"), 1e3 / rows["frequency_mhz"])
-            assert abs(moved).max() < 0.005
         # The stored spectra are rounded, and nothing else is.
         limits = {"check_exact": True} if "rfi_" in name else {"rtol": 2e-3, "atol": 2e-3}
         pd.testing.assert_frame_equal(stored, rows, obj=name, **limits)
