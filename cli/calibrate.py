@@ -2,7 +2,16 @@
 
 from argparse import ArgumentParser, Namespace
 
-from .common import add_config, add_json, add_paths, add_plot, add_threads, configuration, plot_file
+from .common import (
+    add_block_size,
+    add_config,
+    add_json,
+    add_paths,
+    add_plot,
+    add_threads,
+    configuration,
+    plot_file,
+)
 
 _SHOWN = {
     "antenna_delays": "event station dipole polarization delay_ns error_ns total_error_ns fault",
@@ -17,15 +26,7 @@ _SHOWN = {
 def add_arguments(parser: ArgumentParser) -> None:
     add_paths(parser)
     add_config(parser)
-    parser.add_argument(
-        "--block-size",
-        type=int,
-        metavar="N",
-        help=(
-            "the number of samples that are transformed at a time (default: 8000, or fewer in a "
-            "short recording)"
-        ),
-    )
+    add_block_size(parser)
     parser.add_argument(
         "--estimator",
         choices=("eigen", "paper"),

@@ -25,6 +25,18 @@ def add_config(parser: ArgumentParser) -> None:
     )
 
 
+def add_block_size(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--block-size",
+        type=int,
+        metavar="N",
+        help=(
+            "the number of samples that are transformed at a time (default: 8000, or fewer in a "
+            "short recording)"
+        ),
+    )
+
+
 def add_json(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print all tables as one JSON object")
 

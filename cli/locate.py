@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
 from .common import (
+    add_block_size,
     add_config,
     add_json,
     add_paths,
@@ -29,15 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="locate only these lines, as one source; use it for lines that share a mast",
     )
     add_config(parser)
-    parser.add_argument(
-        "--block-size",
-        type=int,
-        metavar="N",
-        help=(
-            "the number of samples that are transformed at a time (default: 8000, or fewer in a "
-            "short recording)"
-        ),
-    )
+    add_block_size(parser)
     add_threads(parser)
     add_json(parser)
     add_plot(parser, "the directions")

@@ -3,7 +3,16 @@
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from .common import add_config, add_json, add_paths, add_plot, add_threads, configuration, plot_file
+from .common import (
+    add_block_size,
+    add_config,
+    add_json,
+    add_paths,
+    add_plot,
+    add_threads,
+    configuration,
+    plot_file,
+)
 
 if TYPE_CHECKING:
     from ..storage.settings.config import Config
@@ -52,15 +61,7 @@ def add_detection(parser: ArgumentParser) -> None:
             "largest eigenvalue (default: baselines)"
         ),
     )
-    parser.add_argument(
-        "--block-size",
-        type=int,
-        metavar="N",
-        help=(
-            "the number of samples that are transformed at a time (default: 8000, or fewer in a "
-            "short recording)"
-        ),
-    )
+    add_block_size(parser)
     parser.add_argument(
         "--sigma",
         type=float,
