@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..timing.circle import MAD_TO_SIGMA
+from ..timing.circle import MAD_TO_SIGMA, robust_deviation
 
 _SIGMAS = 6.0
 _WINDOWS = ((5, 5), (5, 1), (1, 5))  # days before and after; the short ones place an excursion
@@ -49,7 +49,7 @@ def with_daily_scatter(series: Series) -> Series:
     if len(series.day) < _LEAST_DAYS_FOR_SCATTER:
         return series
     near, far = (
-        (MAD_TO_SIGMA * np.median(abs(moves - np.median(moves)))) ** 2 / 2
+        robust_deviation(moves - np.median(moves)) ** 2 / 2
         for moves in (series.mean[lag:] - series.mean[:-lag] for lag in (1, 4))
     )
     excess = near - max(far - near, 0) / 3 - np.median(series.error) ** 2
