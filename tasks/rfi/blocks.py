@@ -7,9 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
-from ..signal.channels import some_channels
-from ..signal.simd import aligned
-from ..signal.spectra import sky_frequencies, taper_into, transform
+from ..signal.spectra import sky_frequencies, transform
 from ..signal.voltages import as_voltages, sample_reader
 from .pairs.sums import ReadSpectra
 from .settings import RfiSettings
@@ -80,24 +78,20 @@ class VoltageBlocks:
             self.impulses[rows[antenna], blocks] = impulses
             clipped[antenna, blocks] = counts / size
             if len(self.keep):
-                shared = self._kept_channels(samples[lag:]) if lag else spectra[:, self.keep]
+                shared = (
+                    self._transform(samples[lag:], self.keep)[0] if lag else spectra[:, self.keep]
+                )
                 block = (start + lag) // size
                 self.kept[rows[antenna], block : block + len(shared)] = shared
             return spectra
 
         return GroupBlocks(clipped.shape[1], read, clipped)
 
-    def _transform(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return transform(self._cut(samples), self._settings.window, self._zone, *self._treatment)
-
-    def _kept_channels(self, samples: np.ndarray) -> np.ndarray:
-        blocks = self._cut(samples)
-        tapered = aligned(blocks.size).reshape(blocks.shape)
-        taper_into(tapered, blocks, self._settings.window, *self._treatment)
-        return some_channels(tapered, self.keep, self._zone)
-
-    def _cut(self, samples: np.ndarray) -> np.ndarray:
-        return samples[: len(samples) // self._size * self._size].reshape(-1, self._size)
+    def _transform(
+        self, samples: np.ndarray, channels: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        blocks = samples[: len(samples) // self._size * self._size].reshape(-1, self._size)
+        return transform(blocks, self._settings.window, self._zone, *self._treatment, channels)
 
 
 class StoredSpectra:

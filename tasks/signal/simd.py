@@ -6,6 +6,7 @@ vector type they stay in registers. LLVM splits the vector to suit whatever proc
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,8 @@ intrinsic: Any = extending.intrinsic
 
 kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 
-LANES = 16
+LANES = 8  # one register of AVX2
+_LINE = 16  # floats in a cache line
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INT = ir.IntType(32)
 _PICKS = ir.VectorType(_INT, LANES)
@@ -31,6 +33,7 @@ class _LanesType(types.Type):
 
 
 _lanes = _LanesType()
+_complex = types.UniTuple(_lanes, 2)
 
 
 @register_model(_LanesType)
@@ -42,36 +45,58 @@ class _LanesModel(models.PrimitiveModel):
 @kernel
 def aligned(size: int) -> np.ndarray:
     """Empty float32 from the start of a cache line. A vector across two takes twice as long."""
-    memory = np.empty(size + LANES, np.float32)
-    skip = (LANES - np.int64(memory.ctypes.data) // 4 % LANES) % LANES
+    memory = np.empty(size + _LINE, np.float32)
+    skip = (_LINE - np.int64(memory.ctypes.data) // 4 % _LINE) % _LINE
     return memory[skip : skip + size]
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    """Of the element that the index names; an index one axis short names the first of a row."""
+def _address(context: Any, builder: Any, signature: Any, args: Any, vector: int = 0) -> Any:
+    """Of the vector at the index, or of one after it.
+
+    Axes that the index leaves out must be (LANES,) or (2, LANES). Constants spare multiplications.
+    """
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, args[0])
-    index = [
-        context.cast(builder, value, kind, types.intp)
-        for value, kind in zip(cgutils.unpack_tuple(builder, args[1]), index_type, strict=True)
-    ]
-    index += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(index))
-    pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
-    return builder.bitcast(pointer, _VECTOR.as_pointer())
+    whole = partial(context.get_constant, types.intp)
+    offset = whole(0)
+    for value, kind, size in zip(
+        cgutils.unpack_tuple(builder, args[1]),
+        index_type,
+        cgutils.unpack_tuple(builder, array.shape),
+        strict=False,
+    ):
+        index = context.cast(builder, value, kind, types.intp)
+        offset = builder.add(builder.mul(offset, size), index)
+    offset = builder.mul(offset, whole(max(1, LANES * (array_type.ndim - len(index_type)))))
+    first = builder.bitcast(builder.gep(array.data, [offset]), _VECTOR.as_pointer())
+    return builder.gep(first, [_INT(vector)])
 
 
-def _holds_lanes(array: Any, index: Any) -> bool:
-    return array.dtype == types.float32 and array.layout == "C" and array.ndim == len(index) + 1
+def _fits(array: Any, index: Any, *axes_left: int, dtype: Any = types.float32) -> bool:
+    return array.dtype == dtype and array.layout == "C" and array.ndim - len(index) in axes_left
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """`array[index]`, for a contiguous float32 array whose last axis is the lanes."""
+    """The lanes from `index` on, of a contiguous float32 array. No bounds are checked."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=4)
 
-    return (_lanes(array, index), emit) if _holds_lanes(array, index) else None
+    return (_lanes(array, index), emit) if _fits(array, index, 0, 1) else None
+
+
+@intrinsic
+def read(_: Any, array: Any, index: Any) -> Any:
+    """The complex vector `array[index]` as (real, imaginary), from last axes of (2, LANES)."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        parts = [
+            builder.load(_address(context, builder, signature, args, n), align=4) for n in (0, 1)
+        ]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return (_complex(array, index), emit) if _fits(array, index, 2) else None
 
 
 @intrinsic
@@ -79,14 +104,15 @@ def load_complex(_: Any, array: Any, index: Any) -> Any:
     """The real and imaginary parts of a contiguous complex64 array, from `index` on."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = _address(context, builder, signature, args)
-        halves = [builder.load(builder.gep(first, [_INT(half)]), align=4) for half in range(2)]
+        halves = [
+            builder.load(_address(context, builder, signature, args, n), align=4) for n in (0, 1)
+        ]
         picks = [_PICKS(list(range(part, 2 * LANES, 2))) for part in range(2)]
         parts = [builder.shuffle_vector(*halves, pick) for pick in picks]
         return context.make_tuple(builder, signature.return_type, parts)
 
-    fits = array.dtype == types.complex64 and array.layout == "C" and array.ndim == len(index)
-    return (types.UniTuple(_lanes, 2)(array, index), emit) if fits else None
+    fits = _fits(array, index, 0, dtype=types.complex64)
+    return (_complex(array, index), emit) if fits else None
 
 
 @intrinsic
@@ -96,21 +122,34 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, signature, args), align=4)
 
-    return (types.void(array, index, value), emit) if _holds_lanes(array, index) else None
+    return (types.void(array, index, value), emit) if _fits(array, index, 0, 1) else None
+
+
+@intrinsic
+def write(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """The opposite of `read`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        for n, part in enumerate(cgutils.unpack_tuple(builder, args[2])):
+            builder.store(part, _address(context, builder, signature, args, n), align=4)
+
+    return (types.void(array, index, value), emit) if _fits(array, index, 2) else None
 
 
 @intrinsic
 def stream(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """`store` past the caches, which spares reading what is overwritten.
+    """`write` past the caches, which spares reading what is overwritten.
 
     The array must be `aligned`.
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        written = builder.store(args[2], _address(context, builder, signature, args), align=64)
-        written.set_metadata("nontemporal", builder.module.add_metadata([_INT(1)]))
+        for n, part in enumerate(cgutils.unpack_tuple(builder, args[2])):
+            address = _address(context, builder, signature, args, n)
+            written = builder.store(part, address, align=4 * LANES)
+            written.set_metadata("nontemporal", builder.module.add_metadata([_INT(1)]))
 
-    return (types.void(array, index, value), emit) if _holds_lanes(array, index) else None
+    return (types.void(array, index, value), emit) if _fits(array, index, 2) else None
 
 
 @intrinsic
@@ -135,6 +174,28 @@ def sqrt(_: Any, value: Any) -> Any:
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
     return _lanes(value), emit
+
+
+@intrinsic
+def transposed(_: Any, vectors: Any) -> Any:
+    """A tuple of LANES vectors, with lane j of vector i moved to lane i of vector j."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        rows = cgutils.unpack_tuple(builder, args[0])
+        for bit in (1, 2, 4):  # each round swaps one bit of a value's row with that of its lane
+            low = [LANES + lane - bit if lane & bit else lane for lane in range(LANES)]
+            picks = _PICKS(low), _PICKS([pick + bit for pick in low])
+            rows = [
+                builder.shuffle_vector(rows[row & ~bit], rows[row | bit], picks[bool(row & bit)])
+                for row in range(LANES)
+            ]
+        return context.make_tuple(builder, signature.return_type, rows)
+
+    return (
+        (types.UniTuple(_lanes, LANES)(vectors), emit)
+        if vectors == types.UniTuple(_lanes, LANES)
+        else None
+    )
 
 
 def _define(instruction: str, *operators: Callable[[Any, Any], Any]) -> None:

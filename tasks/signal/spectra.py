@@ -5,11 +5,11 @@ from numbers import Real
 from typing import Literal
 
 import numpy as np
-import scipy.fft
 import xarray as xr
 from numba import njit
 
 from ..errors import ConfigError, InputError, expect
+from .fft import channels_of
 from .labels import labelled
 from .voltages import as_voltages
 
@@ -80,34 +80,28 @@ def transform(
     full_scale: float = np.inf,
     remove_offset: bool = True,
     blank: int = 0,
+    channels: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The spectra of (..., sample) blocks, and the clipped samples and the impulses in each.
 
-    With `blank`, that many samples to each side of an impulse are left out.
+    With `blank`, that many samples to each side of an impulse are left out. `channels` picks some
+    by their numbers in sky order.
     """
     *shape, size = blocks.shape
-    samples = blocks.reshape(-1, size)
-    # SciPy transforms four rows as quickly as one that is left over.
-    padded = np.empty((len(samples) + -len(samples) % 4, size), np.float32)
-    padded[len(samples) :] = 0
-    clipped, impulses = taper_into(padded, samples, window, full_scale, remove_offset, blank)
-    spectra = sky_order(scipy.fft.rfft(padded)[: len(samples)], nyquist_zone)
-    return spectra.reshape(*shape, size // 2 + 1), clipped.reshape(shape), impulses.reshape(shape)
-
-
-def taper_into(
-    out: np.ndarray,
-    blocks: np.ndarray,
-    window: Window,
-    full_scale: float,
-    remove_offset: bool,
-    blank: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The part of `transform` before the FFT, for (block, sample)."""
-    samples, weights = np.ascontiguousarray(blocks, np.float32), taper(window, blocks.shape[1])
-    clipped, impulses = np.zeros((2, len(samples)), np.int32)
-    _taper(samples, weights, full_scale, remove_offset, blank, out, clipped, impulses)
-    return clipped, impulses
+    samples = np.ascontiguousarray(blocks, np.float32).reshape(-1, size)
+    # The mean goes first: an ADC offset is steady, and the window would spread it over channels.
+    means, clipped, outliers = _levels(samples, full_scale)
+    offsets, impulses = means if remove_offset else np.zeros_like(means), np.zeros_like(clipped)
+    if blank and outliers.any():
+        samples = samples.copy()
+        for block in np.flatnonzero(outliers):
+            impulses[block], left_out = _impulses(samples[block] - means[block], blank)
+            samples[block, left_out] = offsets[block]
+    channels = np.arange(size // 2 + 1) if channels is None else channels
+    # A channel's number at its sky frequency also undoes the mirroring of an even zone.
+    at_sky = channels + (nyquist_zone - 1) * (size // 2)
+    spectra = channels_of(samples, offsets, taper(window, size), at_sky)
+    return spectra.reshape(*shape, len(channels)), clipped.reshape(shape), impulses.reshape(shape)
 
 
 @cache
@@ -122,44 +116,40 @@ def taper(window: Window, size: int) -> np.ndarray:
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
-def _taper(
-    samples: np.ndarray,
-    weights: np.ndarray,
-    limit: float,
-    centre: bool,
-    blank: int,
-    out: np.ndarray,
-    clipped: np.ndarray,
-    impulses: np.ndarray,
-) -> None:
-    # The mean goes first: an ADC offset is steady, and the window would spread it over channels.
-    size = len(weights)
-    for block in range(len(samples)):
-        total, squares, count = np.float32(0), np.float32(0), np.int32(0)
+def _levels(samples: np.ndarray, limit: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of each block: its mean, its samples at the limit, and those as high as an impulse."""
+    blocks, size = samples.shape
+    means = np.empty(blocks, np.float32)
+    clipped, outliers = np.zeros(blocks, np.int32), np.zeros(blocks, np.int32)
+    # Floats without their sign sort as their bits do, and only integers' max is vectorized.
+    bits = samples.view(np.int32)
+    for block in range(blocks):
+        total, squares, highest = np.float32(0), np.float32(0), np.int32(0)
         for i in range(size):
             total += samples[block, i]
             squares += samples[block, i] ** 2
-            count = np.int32(count + (abs(samples[block, i]) >= np.float32(limit)))
-        clipped[block], mean = count, total / np.float32(size)
-        offset = mean if centre else np.float32(0)
+            highest = max(highest, np.int32(bits[block, i] & 0x7FFFFFFF))
+        mean = means[block] = total / np.float32(size)
         # In float32, or the loop below would compare in float64, at half the speed.
-        high, count = np.float32(_IMPULSE_SIGMAS**2 * (squares / size - mean**2)), np.int32(0)
+        high = np.float32(_IMPULSE_SIGMAS**2 * (squares / size - mean**2))
+        peak = np.int32(highest).view(np.float32)
+        if peak < limit and (peak + abs(mean)) ** 2 < high:
+            continue
+        at_limit = beyond = np.int32(0)
         for i in range(size):
-            out[block, i] = (samples[block, i] - offset) * weights[i]
-            count = np.int32(count + ((samples[block, i] - mean) ** 2 > high))
-        if blank and count:
-            impulses[block] = _blank(samples[block] - mean, blank, out[block])
+            at_limit = np.int32(at_limit + (abs(samples[block, i]) >= np.float32(limit)))
+            beyond = np.int32(beyond + ((samples[block, i] - mean) ** 2 > high))
+        clipped[block], outliers[block] = at_limit, beyond
+    return means, clipped, outliers
 
 
-@njit(cache=True, nogil=True)
-def _blank(samples: np.ndarray, reach: int, out: np.ndarray) -> int:
-    """Zero `out` around each impulse, the highest first, since it hides the lower ones."""
-    count, left = 0, np.ones(len(samples), np.bool_)
-    while left.sum() > len(samples) // 2:
-        peak = int(np.argmax(np.abs(samples) * left))
-        if samples[peak] ** 2 <= _IMPULSE_SIGMAS**2 * np.mean(samples[left] ** 2):
+def _impulses(samples: np.ndarray, reach: int) -> tuple[int, np.ndarray]:
+    """How many there are, and the samples near them. The highest goes first, as it hides others."""
+    count, power, left = 0, samples**2, np.ones(len(samples), bool)
+    while np.count_nonzero(left) > len(samples) // 2:
+        peak = int(np.argmax(power * left))
+        if power[peak] <= _IMPULSE_SIGMAS**2 * power[left].mean():
             break
         left[max(peak - reach, 0) : peak + reach + 1] = False
         count += 1
-    out *= left
-    return count
+    return count, ~left

@@ -12,7 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from ...signal.simd import LANES, kernel, load, load_complex, splat, sqrt, store, stream
+from ...signal.simd import (
+    LANES,
+    kernel,
+    load,
+    load_complex,
+    read,
+    splat,
+    sqrt,
+    store,
+    stream,
+    write,
+)
 
 # Added to |X|^2, so that a bin that is exactly zero gives a zero phasor and not NaN.
 _TINY = np.float32(1e-36)
@@ -22,19 +33,6 @@ _TINY = np.float32(1e-36)
 def pair_index(j: int, k: int) -> int:
     """Where the pair j > k lies, in the order of `numpy.tril_indices`."""
     return j * (j - 1) // 2 + k
-
-
-@kernel
-def read(array: np.ndarray, index: tuple[int, ...]) -> Any:
-    """The complex vector at `index`, as (real, imaginary)."""
-    return load(array, (*index, 0)), load(array, (*index, 1))
-
-
-@kernel
-def write(array: np.ndarray, index: tuple[int, ...], value: Any) -> None:
-    """Store a complex vector at `index`."""
-    store(array, (*index, 0), value[0])
-    store(array, (*index, 1), value[1])
 
 
 @kernel
@@ -56,8 +54,7 @@ def unit_phasors(
             if good[block]:
                 phasor, square = _polar(load_complex(source, (block, channel)))
                 energy += square
-            stream(phasors, (tile, antenna, block, 0), phasor[0])
-            stream(phasors, (tile, antenna, block, 1), phasor[1])
+            stream(phasors, (tile, antenna, block), phasor)
         store(power, (tile,), energy)
 
 
@@ -87,23 +84,26 @@ def add_reference_pair(
 def add_all_pairs(phasors: np.ndarray, sums: np.ndarray, blocks: int, is_first: bool) -> None:
     """Add every pair over the first `blocks`; the first call overwrites the sums.
 
-    Two antennas meet a third, which takes all 16 registers of AVX2.
+    Two antennas meet two others, which keeps the multipliers of AVX2 busy and fits its registers.
     """
     tiles, antennas = phasors.shape[:2]
     zero = splat(0), splat(0)
     for tile in range(tiles):
         for j in range(1, antennas, 2):
             j2 = min(j + 1, antennas - 1)
-            for k in range(j2):
-                jk = j2k = zero
+            for k in range(0, j, 2):
+                jk = jk2 = j2k = j2k2 = zero
                 for block in range(blocks):
-                    b = read(phasors, (tile, k, block))
-                    jk = add_product(jk, read(phasors, (tile, j, block)), b)
-                    j2k = add_product(j2k, read(phasors, (tile, j2, block)), b)
-                if k < j:
-                    _add(sums, (tile, pair_index(j, k)), jk, is_first)
+                    a, a2 = read(phasors, (tile, j, block)), read(phasors, (tile, j2, block))
+                    b, b2 = read(phasors, (tile, k, block)), read(phasors, (tile, k + 1, block))
+                    jk, jk2 = add_product(jk, a, b), add_product(jk2, a, b2)
+                    j2k, j2k2 = add_product(j2k, a2, b), add_product(j2k2, a2, b2)
+                _add(sums, (tile, pair_index(j, k)), jk, is_first)
+                if k + 1 < j:
+                    _add(sums, (tile, pair_index(j, k + 1)), jk2, is_first)
                 if j2 > j:
                     _add(sums, (tile, pair_index(j2, k)), j2k, is_first)
+                    _add(sums, (tile, pair_index(j2, k + 1)), j2k2, is_first)
 
 
 @kernel
@@ -122,8 +122,7 @@ def sum_of_lengths(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:
 @kernel
 def _add(sums: np.ndarray, index: tuple[int, int], value: Any, is_first: bool) -> None:
     if is_first:
-        stream(sums, (*index, 0), value[0])
-        stream(sums, (*index, 1), value[1])
+        stream(sums, index, value)
     else:
         real, imaginary = read(sums, index)
         write(sums, index, (real + value[0], imaginary + value[1]))

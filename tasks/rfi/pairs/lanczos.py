@@ -6,8 +6,8 @@ largest eigenvalue alone, for a whole tile of channels at once.
 
 import numpy as np
 
-from ...signal.simd import LANES, kernel, load, splat, sqrt, store
-from .kernels import add_product, pair_index, read, write
+from ...signal.simd import LANES, kernel, load, read, splat, sqrt, store, write
+from .kernels import add_product, pair_index
 
 # In noise the largest eigenvalues lie close together, which is the slowest case. This many steps
 # bring it within a hundredth of its own scatter, up to 256 antennas.

@@ -1,0 +1,231 @@
+"""Chosen channels of the Fourier transforms of many tapered blocks.
+
+SciPy's wheels use none of a processor's wide vectors, and the faster libraries are GPL or bound to
+one maker. Here each block takes one lane of a vector, so LANES of them share every instruction.
+
+The N real samples of a block are M = N / 2 complex points z_t = x_2t + i x_(2t + 1). Their
+transform Z is done in place by decimation in frequency. With W = exp(-2 pi i / N), channel k is
+
+    X_k = (1 - i W^k) / 2 Z_k + (1 + i W^k) / 2 conj(Z_(M - k))
+
+Steps that lead to none of the chosen channels are left out. Nothing is approximated.
+"""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from .simd import LANES, aligned, kernel, load, read, splat, store, transposed, write
+
+_MOST_SAMPLES = 2**16  # the lanes of longer blocks do not fit in a processor's cache
+_COS_1, _COS_2 = np.cos(2 * np.pi / 5), np.cos(4 * np.pi / 5)
+_SIN_1, _SIN_2 = np.sin(2 * np.pi / 5), np.sin(4 * np.pi / 5)
+
+
+class _Plan(NamedTuple):
+    steps: np.ndarray
+    """(step, 4): the radix, the first point, the span and the first twiddle of each split."""
+    twiddles: np.ndarray
+    places: np.ndarray
+    """(channel, 2): where Z_k and Z_(M - k) end up."""
+    factors: np.ndarray
+    """(channel, 2): what multiplies the first, and the conjugate of the second."""
+
+
+def channels_of(
+    blocks: np.ndarray, offsets: np.ndarray, weights: np.ndarray, channels: np.ndarray
+) -> np.ndarray:
+    """X_k = sum over t of weights_t (blocks_t - offset) exp(-2 pi i k t / N), as (block, channel).
+
+    Takes float32 (block, sample), and any whole numbers k. Returns complex64.
+    """
+    size = blocks.shape[1]
+    channels = np.asarray(channels, np.intp) % size
+    plan = _plan(size, channels.tobytes())
+    if plan is None:
+        spectra = scipy.fft.rfft((blocks - offsets[:, None]) * weights)
+        chosen = spectra[:, np.minimum(channels, size - channels)]
+        return np.conj(chosen, out=chosen, where=channels > size // 2)
+    spectra = np.empty((len(blocks), len(channels)), np.complex64)
+    tiled = blocks.reshape(len(blocks), size // LANES, LANES)
+    _transform(tiled, offsets, weights, *plan, spectra.view(np.float32))
+    return spectra
+
+
+@lru_cache(maxsize=16)
+def _plan(size: int, packed_channels: bytes) -> _Plan | None:
+    """None for a size with a prime factor other than 2 and 5, which is left to SciPy."""
+    k, points, radices = np.frombuffer(packed_channels, np.intp), size // 2, []
+    for radix in (4, 2, 5):
+        while points // np.prod(radices, dtype=int) % radix == 0:
+            radices.append(radix)
+    if np.prod(radices) != points or size % LANES or size > _MOST_SAMPLES or len(k) < LANES // 2:
+        return None
+    # Splitting in place leaves the points in the order of their digits reversed.
+    place_of = np.arange(points).reshape(radices).T.ravel()
+    places = place_of[np.stack([k, -k], axis=1) % points]
+    steps, twiddles, length = [], [], points
+    for radix in radices:
+        span, before = length // radix, sum(map(len, twiddles))
+        steps += [(radix, part * length, span, before) for part in np.unique(places // length)]
+        turns = np.outer(np.arange(span), np.arange(1, radix)).ravel() / length
+        twiddles.append(np.exp(-2j * np.pi * turns))
+        length = span
+    steps.sort(key=lambda step: step[1])  # each part is finished while it is in the nearest cache
+    factors = (1 + np.outer(np.exp(-2j * np.pi * k / size), [-1j, 1j])) / 2
+    return _Plan(
+        np.array(steps, np.uint32),
+        np.concatenate(twiddles).astype(np.complex64),
+        places.astype(np.uint32),
+        factors.astype(np.complex64),
+    )
+
+
+@kernel
+def _transform(
+    blocks: np.ndarray,
+    offsets: np.ndarray,
+    weights: np.ndarray,
+    steps: np.ndarray,
+    twiddles: np.ndarray,
+    places: np.ndarray,
+    factors: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    samples = aligned(len(weights) * LANES).reshape(len(weights), LANES)
+    z = samples.reshape(len(weights) // 2, 2, LANES)
+    for first in range(0, len(blocks), LANES):
+        # Lanes that are left over do the last block again.
+        rows = np.minimum(np.arange(first, first + LANES), len(blocks) - 1)
+        _gather(blocks, rows, offsets[rows], weights, samples)
+        _split(z, steps, twiddles)
+        _scatter(z, places, factors, rows, out)
+
+
+@kernel
+def _gather(
+    blocks: np.ndarray, rows: np.ndarray, offsets: np.ndarray, weights: np.ndarray, out: np.ndarray
+) -> None:
+    """From (block, tile, sample) to tapered (sample, lane)."""
+    offset = load(offsets, ())
+    a, b, c, d, e, f, g, h = rows
+    for tile in range(blocks.shape[1]):
+        columns = transposed(
+            (
+                *(load(blocks, (a, tile)), load(blocks, (b, tile))),
+                *(load(blocks, (c, tile)), load(blocks, (d, tile))),
+                *(load(blocks, (e, tile)), load(blocks, (f, tile))),
+                *(load(blocks, (g, tile)), load(blocks, (h, tile))),
+            )
+        )
+        for column in range(LANES):
+            sample = np.uintp(tile * LANES + column)
+            store(out, (sample,), (columns[column] - offset) * splat(weights[sample]))
+
+
+@kernel
+def _split(z: np.ndarray, steps: np.ndarray, twiddles: np.ndarray) -> None:
+    """Each step turns a transform of radix x span points into radix transforms of span points."""
+    for step in range(len(steps)):
+        radix, first, span, twiddle = steps[step, 0], steps[step, 1], steps[step, 2], steps[step, 3]
+        if radix == 2:
+            for j in range(span):
+                a, b = read(z, (first + j,)), read(z, (first + j + span,))
+                _put(z, first + j, span, (_plus(a, b), _minus(a, b)), twiddles, twiddle + j)
+        elif radix == 4:
+            for j in range(span):
+                _put(z, first + j, span, _of_four(z, first + j, span), twiddles, twiddle + 3 * j)
+        else:
+            for j in range(span):
+                _put(z, first + j, span, _of_five(z, first + j, span), twiddles, twiddle + 4 * j)
+
+
+@kernel
+def _scatter(
+    z: np.ndarray, places: np.ndarray, factors: np.ndarray, rows: np.ndarray, out: np.ndarray
+) -> None:
+    """From the lanes to (block, real and imaginary part of each channel), four channels a vector."""
+    for next_four in range(0, len(places), 4):
+        k = min(next_four, len(places) - 4)
+        parts = (
+            *_channel(z, places, factors, k),
+            *_channel(z, places, factors, k + 1),
+            *_channel(z, places, factors, k + 2),
+            *_channel(z, places, factors, k + 3),
+        )
+        by_block = transposed(parts)
+        for lane in range(LANES):
+            store(out, (rows[lane], 2 * k), by_block[lane])
+
+
+@kernel
+def _channel(z: np.ndarray, places: np.ndarray, factors: np.ndarray, index: int) -> Any:
+    k = np.uintp(index)
+    own, (real, imaginary) = read(z, (places[k, 0],)), read(z, (places[k, 1],))
+    total, factor = _times(own, factors[k, 0]), factors[k, 1]
+    c, d = splat(factor.real), splat(factor.imag)
+    return total[0] + real * c + imaginary * d, total[1] + real * d - imaginary * c
+
+
+@kernel
+def _of_four(z: np.ndarray, at: int, span: int) -> Any:
+    a, b = read(z, (at,)), read(z, (at + span,))
+    c, d = read(z, (at + 2 * span,)), read(z, (at + 3 * span,))
+    even, odd = _plus(a, c), _plus(b, d)
+    first, third = _turned(_minus(a, c), _minus(b, d))
+    return _plus(even, odd), first, _minus(even, odd), third
+
+
+@kernel
+def _of_five(z: np.ndarray, at: int, span: int) -> Any:
+    a, b, c = read(z, (at,)), read(z, (at + span,)), read(z, (at + 2 * span,))
+    d, e = read(z, (at + 3 * span,)), read(z, (at + 4 * span,))
+    outer, inner, across, within = _plus(b, e), _plus(c, d), _minus(b, e), _minus(c, d)
+    first, fourth = _turned(
+        _plus(_plus(a, _scaled(outer, _COS_1)), _scaled(inner, _COS_2)),
+        _plus(_scaled(across, _SIN_1), _scaled(within, _SIN_2)),
+    )
+    second, third = _turned(
+        _plus(_plus(a, _scaled(outer, _COS_2)), _scaled(inner, _COS_1)),
+        _minus(_scaled(across, _SIN_2), _scaled(within, _SIN_1)),
+    )
+    return _plus(a, _plus(outer, inner)), first, second, third, fourth
+
+
+@kernel
+def _put(
+    z: np.ndarray, at: int, span: int, values: Any, twiddles: np.ndarray, twiddle: int
+) -> None:
+    write(z, (at,), values[0])
+    for q in range(1, len(values)):
+        value = values[q] if span == 1 else _times(values[q], twiddles[np.uintp(twiddle + q - 1)])
+        write(z, (at + q * span,), value)
+
+
+@kernel
+def _plus(a: Any, b: Any) -> Any:
+    return a[0] + b[0], a[1] + b[1]
+
+
+@kernel
+def _minus(a: Any, b: Any) -> Any:
+    return a[0] - b[0], a[1] - b[1]
+
+
+@kernel
+def _turned(a: Any, b: Any) -> Any:
+    """a - i b, and a + i b."""
+    return (a[0] + b[1], a[1] - b[0]), (a[0] - b[1], a[1] + b[0])
+
+
+@kernel
+def _scaled(a: Any, factor: float) -> Any:
+    return a[0] * splat(factor), a[1] * splat(factor)
+
+
+@kernel
+def _times(a: Any, factor: complex) -> Any:
+    real, imaginary = splat(factor.real), splat(factor.imag)
+    return a[0] * real - a[1] * imaginary, a[0] * imaginary + a[1] * real
