@@ -13,6 +13,7 @@ from ...storage.archive.grouping import EventFiles, event_id
 from ...storage.archive.survey import Survey
 from ...storage.archive.unpacking import STORE_MARKER
 from ...storage.recordings.addresses import Address, as_files
+from ...storage.recordings.parsed import packed_headers
 from ...storage.recordings.source import File, Source
 from ...storage.settings.config import Config
 from ...storage.store.catalogue import Catalogue
@@ -23,13 +24,12 @@ from ...storage.store.shelf import Shelf
 from ...storage.store.survey_cache import SurveyCache
 from ...tasks.errors import ConfigError
 from ..runtime.progress import progress
-from .workers import survey_step
+from .workers import Surveyed, survey_step
 
 if TYPE_CHECKING:  # Dask is slow to import, and a plan needs none
     from ..runtime.cluster import Cluster
 
-_SURVEY_BATCH = 50  # files; fewer than this are not worth starting a cluster for
-_SURVEY_ROUND = 20_000
+_FEW_RECORDINGS, _SURVEY_BATCH, _SURVEY_ROUND = 4, 50, 20_000  # files
 
 # Files this far apart share no event, and no stored event either.
 _LEAST_PAUSE_S, _PAUSE_GAPS = 10.0, 4
@@ -59,6 +59,11 @@ class Inventory:
     def signatures(self, sources: Iterable[Source]) -> tuple[Signature, ...]:
         """Of those that are there, in the order in which a record has them."""
         return tuple(sorted(filter(None, map(self.signature, sources)), key=str))
+
+    def headers(self, sources: Iterable[Source]) -> tuple[bytes, ...]:
+        """Those that were parsed for this run's surveys, by a worker or in this process."""
+        kept = self.surveys.headers if isinstance(self.surveys, Catalogue) else lambda _: None
+        return tuple(filter(None, (kept(each) or packed_headers(each) for each in sources)))
 
     def others(self) -> Iterable[Survey]:
         """The surveys of all that records nothing."""
@@ -115,13 +120,12 @@ def take_inventory(
     for file, surveys in cache.current(catalogue.lacks):
         catalogue.add(file, surveys)
         left -= 1
-    if writes and not cluster and left > _SURVEY_BATCH:
-        raise TooManyToSurveyError
-    for batch in _surveyed(catalogue, left, config, cluster):
-        for file, surveys in batch.items():
+    for batch in _surveyed(catalogue, left, config, cluster, gives_up=writes and not cluster):
+        for file, surveys in batch.surveys.items():
             catalogue.add(file, surveys)
         if cluster or writes:
-            cache.add(batch)
+            cache.add(batch.surveys)
+            catalogue.keep_headers(batch.headers)
     if cluster or writes:
         cache.compact(catalogue.files)
     return Inventory(
@@ -177,14 +181,20 @@ def _spelt_out(archive: Sequence[Address], store: Store | None) -> Sequence[Addr
 
 
 def _surveyed(
-    catalogue: Catalogue, count: int, config: Config, cluster: "Cluster | None"
-) -> Iterator[dict[File, list[Survey]]]:
+    catalogue: Catalogue, count: int, config: Config, cluster: "Cluster | None", gives_up: bool
+) -> Iterator[Surveyed]:
     """Of the `count` files that the catalogue lacks. The caller adds each batch to it."""
-    if not cluster or count <= _SURVEY_BATCH:
-        while files := catalogue.unsurveyed(_SURVEY_ROUND):
-            for at in range(0, len(files), _SURVEY_BATCH):
-                yield survey_step(files[at : at + _SURVEY_BATCH], config)
+    # A few files are not worth starting a cluster for, but new recordings will need one anyway.
+    may_hand_on, recordings = bool(cluster) or gives_up, 0
+    while count and not (may_hand_on and (count > _SURVEY_BATCH or recordings >= _FEW_RECORDINGS)):
+        if not (files := catalogue.unsurveyed(1 if may_hand_on else _SURVEY_BATCH)):
+            return
+        yield (batch := survey_step(files, config))
+        count, recordings = count - len(files), recordings + len(batch.headers)
+    if not count:
         return
+    if not cluster:
+        raise TooManyToSurveyError
     # Several batches a thread, so that none is left waiting for another's last.
     size = min(_SURVEY_BATCH, 1 + count // (10 * max(1, cluster.threads)))
     with progress("files", count, 0, cluster.say) as advance:
@@ -193,5 +203,5 @@ def _surveyed(
                 [files[at : at + size] for at in range(0, len(files), size)],
                 lambda batch: cluster.submit(f"survey-{len(batch)}", survey_step, batch, config),
             ):
-                yield (surveys := future.result())
-                advance(len(surveys))
+                yield (batch := future.result())
+                advance(len(batch.surveys))

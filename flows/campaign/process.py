@@ -71,7 +71,8 @@ def process_events(
     def submit(verdict: Verdict) -> "Future":
         record, group, measured = verdict.record, event_path(store, verdict.record.event), None
         if verdict.files:
-            arguments = verdict.files, record, group, config, plan.selection.force
+            headers = plan.inventory.headers(verdict.files.paths)
+            arguments = verdict.files, record, group, config, plan.selection.force, headers
             measured = cluster.submit(f"measure-{record.event}", measure_step, *arguments)
         after = record, group, config, drone_clocks, measured
         return cluster.submit(f"solve-{record.event}", solve_step, *after, priority=1)

@@ -1,10 +1,10 @@
 """What Dask workers run. Each step is safe to repeat, and returns no more than an event's rows."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,8 @@ from ...storage.archive.grouping import EventFiles
 from ...storage.archive.listing import survey_file
 from ...storage.archive.reading import read_event
 from ...storage.archive.survey import Survey
-from ...storage.recordings.source import File
+from ...storage.recordings.parsed import packed_headers, take_over
+from ...storage.recordings.source import File, Source
 from ...storage.settings.config import Config
 from ...storage.store.parquet_tables import storing, to_arrow
 from ...storage.store.provenance import Record, Rows
@@ -36,19 +37,35 @@ class DamagedGroupError(Exception):
     """A Zarr group is not what its record says. Unlike bad input, that is tried again next run."""
 
 
-def survey_step(files: list[File], config: Config) -> dict[File, list[Survey]]:
-    attempt = partial(_retried, config=config)
-    return {file: survey_file(file, config.input, attempt) for file in files}
+class Surveyed(NamedTuple):
+    surveys: dict[File, list[Survey]]
+    headers: dict[Source, bytes]
+    """Of the recordings among them, for `measure_step`."""
+
+
+def survey_step(files: list[File], config: Config) -> Surveyed:
+    found, attempt = Surveyed({}, {}), partial(_retried, config=config)
+    for file in files:
+        found.surveys[file] = survey_file(file, config.input, attempt)
+        paths = [survey.path for survey in found.surveys[file] if survey.spans]
+        found.headers.update((path, own) for path in paths if (own := packed_headers(path)))
+    return found
 
 
 def measure_step(
-    event: EventFiles, record: Record, group: Path, config: Config, force: bool
+    event: EventFiles,
+    record: Record,
+    group: Path,
+    config: Config,
+    force: bool,
+    headers: Iterable[bytes] = (),
 ) -> None:
     """From raw files to a Zarr group, unless an earlier run got that far."""
     is_stored = not force and stored_fingerprint(group) == record.measured
     if is_stored and (record.flight or not would_gain(read_measured(group))):
         return
     reuse_freed_memory()
+    take_over(headers)
 
     def read_and_measure() -> tuple[xr.Dataset, xr.Dataset]:
         voltages = read_event(event, config.input, config.known, record.stations)

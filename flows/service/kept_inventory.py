@@ -108,7 +108,7 @@ class KeptInventory:
         return settled | others
 
     def _survey(self, files: Iterable[File]) -> None:
-        for surveys in survey_step(list(files), self._config).values():
+        for surveys in survey_step(list(files), self._config).surveys.values():
             self._enter(surveys)
 
     def _enter(self, surveys: Iterable[Survey]) -> None:

@@ -1,10 +1,10 @@
 """Tells a file's format from its content, and hands it to the reader of that format."""
 
 import re
-from functools import lru_cache
 
 from ...tasks.errors import InputError
 from ..settings.input import InputSettings
+from . import parsed
 from .lopes import holds_lopes, read_lopes
 from .source import Source
 from .tar import holds_tar
@@ -35,18 +35,9 @@ def unreadable(source: Source, why: str) -> InputError:
 def open_recording(source: Source, settings: InputSettings) -> Recording:
     """Read a file's headers. The message of an `InputError` is a sentence less the file's name.
 
-    Recent answers are remembered for as long as the files stay the same, so that surveying a file
-    and then reading it parses it once.
+    A file that has not changed since it was last parsed is not parsed again.
     """
-    recording, versions = _parse(source, source.version(), settings)
-    is_current = versions == [companion.version() for companion in recording.companions]
-    return recording if is_current else _read(source, settings)
-
-
-@lru_cache(maxsize=256)
-def _parse(source: Source, _version: object, settings: InputSettings) -> tuple[Recording, object]:
-    recording = _read(source, settings)
-    return recording, [companion.version() for companion in recording.companions]
+    return parsed.recall(source, settings) or parsed.remember(source, settings, _read)
 
 
 def _read(source: Source, settings: InputSettings) -> Recording:

@@ -23,9 +23,11 @@ _LAYOUT = """
     CREATE TABLE surveys (path, start_s, stop_s, survey);
     CREATE INDEX by_time ON surveys (start_s);
     CREATE TABLE owners (raw PRIMARY KEY, owner) WITHOUT ROWID;
+    CREATE TABLE headers (path PRIMARY KEY, packed);
 """
 _OUTSIDE, _LISTED, _SURVEYED = range(3)
 _STRETCH_FILES = 2000
+_MOST_HEADER_BYTES = 2**29  # those of 100,000 stations, and little enough for any TMPDIR
 
 
 class Listing:
@@ -56,7 +58,7 @@ class Catalogue(Mapping[Source, Survey]):
         self._named, self._dipoles = set(named), _Numbered()
         self.refused: dict[str, list[str]] = {}
         """The reasons in each file with a refusal, whose cause may lie outside of it."""
-        self.files, self._given_out = 0, b""
+        self.files, self._given_out, self._header_bytes = 0, b"", 0
         for file, stamp in (listing := Listing(named)):
             self._enter(file, stamp, _LISTED)
             self.files += 1
@@ -98,6 +100,17 @@ class Catalogue(Mapping[Source, Survey]):
             for raw in survey.companions:
                 names = os.fsencode(raw_name(raw)), os.fsencode(survey.path.label)
                 self._one("REPLACE INTO owners VALUES (?, ?)", *names)
+
+    def keep_headers(self, headers: Mapping[Source, bytes]) -> None:
+        """As many as there is room for. The others are parsed again when they are read."""
+        for source, packed in headers.items():
+            self._header_bytes += len(packed)
+            if self._header_bytes <= _MOST_HEADER_BYTES:
+                self._one("REPLACE INTO headers VALUES (?, ?)", _key(source), packed)
+
+    def headers(self, source: Source) -> bytes | None:
+        row = self._one("SELECT packed FROM headers WHERE path = ?", _key(source))
+        return row[0] if row else None
 
     def others(self) -> Iterator[Survey]:
         """The surveys of all that records nothing."""
