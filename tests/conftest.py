@@ -31,10 +31,12 @@ def shared_server():
 
     New processes find its password in the profile, as they do that of `serve`.
     """
-    from steadyphase.flows.runtime.prefect_setup import _own_server, lasting_password
+    from steadyphase.flows.runtime.prefect_setup import lasting_password
+    from steadyphase.flows.runtime.server_process import launched
 
-    with lasting_password() as password, _own_server(False, password) as page:
-        yield f"{page}/api"
+    with lasting_password() as password, launched(False, password, {}) as process:
+        process.wait_until_up(Path(os.environ["PREFECT_HOME"]))
+        yield f"{process.page}/api"
 
 
 def pytest_configure(config):

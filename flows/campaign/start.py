@@ -1,7 +1,8 @@
 """Start a campaign from Python or the command line: check the call, find a server, run the flow."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from ...tasks.tables.frames import Tables
 from ..local.events import Paths, Settings, events_in
 from ..local.flight import with_failures
 from ..runtime.allocator import importing
+from ..runtime.server_process import head_start
 from .announce import RunSummary
 from .idle import run_if_idle
 from .inventory import as_parameter
@@ -61,31 +63,43 @@ def run_campaign(
             if summary := run_if_idle(archive, opened, settings, selection, parameters):
                 return summary
 
-    with importing():
-        from ..runtime.cluster import prepare_scheduler
-        from ..runtime.local import workers_prepared
+    with _servers(settings):
+        from .flow import campaign
+
+        return campaign(
+            **parameters,
+            since=str(since) if since else None,
+            until=str(until) if until else None,
+            stations=stations,
+            force=force,
+            performance_report=str(performance_report) if performance_report else None,
+            flights_only=flights_only,
+        )
+
+
+@contextmanager
+def _servers(settings: Config) -> Iterator[None]:
+    """Prefect's server, the workers and this process each take seconds to import, so they overlap.
+
+    The slowest goes first.
+    """
 
     def import_the_rest() -> None:
         with importing():
             import_module(".flow", __package__)
             prepare_scheduler(settings.cluster)
+            if settings.campaign.report:
+                import_module("...reports.web.document", __package__)
 
-    # Workers, Prefect's server and the scheduler each take seconds to import, so they overlap.
-    with workers_prepared(settings.cluster, f"{__package__}.workers"):
+    with head_start() as early:
         with importing():
-            from ..runtime.prefect_setup import server
-        with server(meanwhile=import_the_rest):
-            from .flow import campaign
-
-            return campaign(
-                **parameters,
-                since=str(since) if since else None,
-                until=str(until) if until else None,
-                stations=stations,
-                force=force,
-                performance_report=str(performance_report) if performance_report else None,
-                flights_only=flights_only,
-            )
+            from ..runtime.cluster import prepare_scheduler
+            from ..runtime.local import workers_prepared
+        with workers_prepared(settings.cluster, f"{__package__}.warm_up"):
+            with importing():
+                from ..runtime.prefect_setup import server
+            with server(meanwhile=import_the_rest, early=early):
+                yield
 
 
 def checked_campaign(

@@ -17,7 +17,8 @@ from ...storage.recordings.addresses import as_file
 from ...storage.store.alerts import current_alerts
 from ...storage.store.fingerprints import digest
 from ...storage.store.folder import Store, event_path, tables_of
-from ...tasks.errors import InputError, StoreError
+from ...storage.store.zarr_groups import read_measured, stored_fingerprint
+from ...tasks.errors import InputError
 from ...tasks.tables import SCHEMAS, make_table
 
 T = TypeVar("T")
@@ -81,13 +82,19 @@ class Reader:
         return self._store.table("daily_delays", stations=[station])
 
     def _flags(self, event: str) -> xr.Dataset | None:
+        path = event_path(self._store, event)
+
         def read() -> xr.Dataset | None:
             try:
-                return self._store.event(event)[["power", "flag"]].compute(scheduler="synchronous")
-            except (StoreError, OSError):  # lost, or being replaced
+                return (
+                    read_measured(path)[["power", "flag"]].load()
+                    if stored_fingerprint(path)
+                    else None
+                )
+            except OSError:  # lost, or being replaced
                 return None
 
-        return self._keep(("flags", event), _version(event_path(self._store, event)), read)
+        return self._keep(("flags", event), _version(path), read)
 
     def _keep(self, key: Hashable, mark: Hashable, read: Callable[[], T]) -> T:
         """What `read` gave while `mark` was the same. What one reading does not use is let go."""

@@ -5,7 +5,6 @@ Import `prefect_setup` first, which sets Prefect up.
 
 import fcntl
 import os
-import secrets
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,11 +18,7 @@ from prefect.settings import (
     save_profiles,
 )
 
-_OURS = "steadyphase:"  # Prefect takes a user's name and a password as one string
-
-
-def new_password() -> str:
-    return _OURS + secrets.token_urlsafe(24)
+from .server_process import USER, new_password
 
 
 @contextmanager
@@ -35,7 +30,7 @@ def lasting_password() -> Iterator[str]:
     """
     settings = get_current_settings()
     chosen = settings.server.api.auth_string or settings.api.auth_string
-    if chosen and not chosen.get_secret_value().startswith(_OURS):
+    if chosen and not chosen.get_secret_value().startswith(USER):
         yield chosen.get_secret_value()
         return
     path = settings.home / "steadyphase-password"
@@ -75,7 +70,7 @@ def _put_in_profile(password: str | None) -> None:
     else:
         for name in profiles:
             held = profiles[name].settings
-            if str(held.get(PREFECT_API_AUTH_STRING)).startswith(_OURS):
+            if str(held.get(PREFECT_API_AUTH_STRING)).startswith(USER):
                 del held[PREFECT_API_AUTH_STRING]
     path.touch(mode=0o600)
     path.chmod(0o600)

@@ -81,7 +81,7 @@ def _explained(error: BaseException) -> str:
     first_line = str(error).strip().partition("\n")[0]
     cause = f"{type(error).__name__}: {first_line}"
     if isinstance(error, OSError) or type(error).__module__.startswith(_DATABASE_LIBRARIES):
-        home = os.environ["PREFECT_HOME"]
+        home = os.environ.get("PREFECT_HOME", "~/.prefect")
         return (
             f"{cause}. Its files are in {home}; name a new folder on a local disk in PREFECT_HOME"
         )

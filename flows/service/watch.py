@@ -21,7 +21,7 @@ from ...storage.recordings.source import File
 from ...storage.settings.config import Config
 from ...storage.store.folder import Store, writing
 from ...tasks.errors import ConfigError, SteadyphaseError
-from ..campaign import workers as worker_steps
+from .. import campaign
 from ..campaign.flights import plan_after_flights, solve_flights
 from ..campaign.inventory import as_parameter, take_inventory
 from ..campaign.plan import Selection, make_plan
@@ -65,7 +65,7 @@ def watch_campaign(
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         # Dask's profiler hoards call trees in each process, which come to hundreds of MB.
         stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
-        stack.enter_context(workers_prepared(settings.cluster, worker_steps.__name__))
+        stack.enter_context(workers_prepared(settings.cluster, f"{campaign.__name__}.warm_up"))
         opened = stack.enter_context(writing(store))
         pages = stack.enter_context(Dashboard(opened, say_when))
         stack.enter_context(noted_run(opened))

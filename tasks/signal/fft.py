@@ -146,7 +146,7 @@ def _split(z: np.ndarray, steps: np.ndarray, twiddles: np.ndarray) -> None:
 def _scatter(
     z: np.ndarray, places: np.ndarray, factors: np.ndarray, rows: np.ndarray, out: np.ndarray
 ) -> None:
-    """From the lanes to (block, real and imaginary part of each channel), four channels a vector."""
+    """From the lanes to (block, both parts of each channel), four channels a vector."""
     for next_four in range(0, len(places), 4):
         k = min(next_four, len(places) - 4)
         parts = (

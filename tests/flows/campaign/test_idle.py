@@ -28,7 +28,7 @@ def start(*_):
 @pytest.fixture
 def run(done, monkeypatch):
     monkeypatch.delenv("PREFECT_API_URL", raising=False)
-    monkeypatch.setattr("steadyphase.flows.runtime.local.workers_prepared", start)
+    monkeypatch.setattr("steadyphase.flows.campaign.start.head_start", start)
 
     def run(**sections):
         config = done.settings(campaign={"report": False}, **sections)

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.signal import ShortTimeFFT
 from scipy.signal.windows import hann
 from signals import gaussian
 
@@ -13,8 +14,8 @@ from steadyphase.tasks.rfi.cleaning import _read_filtered
 from steadyphase.tasks.rfi.pairs import sums as pairs_module
 from steadyphase.tasks.rfi.pairs.memory import scratch
 from steadyphase.tasks.rfi.pairs.sums import sum_pairs
-from steadyphase.tasks.signal.channels import some_channels
 from steadyphase.tasks.signal.spectra import taper, transform
+from steadyphase.tasks.timing.witnesses.beacon.carrier import follow_carrier
 from steadyphase.tasks.timing.witnesses.beacon.eigen import _covariance, _largest
 from steadyphase.tasks.timing.witnesses.shower.pulse import _add_nearby_power
 
@@ -95,17 +96,40 @@ def test_transform_equals_its_equation(remove_offset):
 
 @pytest.mark.parametrize("zone", [1, 2, 3])
 @pytest.mark.parametrize(
-    ("size", "count"), [(64, 33), (250, 9), (1600, 5), (8000, 60), (8192, 60), (8000, 4001)]
+    ("size", "count"),
+    [
+        (8, 5),
+        (64, 33),
+        (64, 3),
+        (96, 49),
+        (250, 9),
+        (1600, 5),
+        (8192, 60),
+        (8000, 4001),
+    ],
 )
-def test_some_channels_are_those_of_the_whole_transform(size, count, zone):
+def test_chosen_channels_are_those_of_numpys_transform(size, count, zone):
     rng = np.random.default_rng(0)
-    blocks = rng.normal(size=(3, size)).astype(np.float32)
-    blocks[1, 17] = np.nan
+    blocks = rng.normal(0.3, size=(11, size)).astype(np.float32)
+    blocks[1, 7] = np.nan  # which must not reach the blocks beside it
     channels = np.sort(rng.choice(size // 2 + 1, count, replace=False))
-    whole = np.fft.fft(blocks.astype(float))
+    whole = np.fft.fft((blocks - blocks.mean(axis=1, keepdims=True, dtype=float)) * hann(size))
     expected = whole[:, (channels + (zone - 1) * size // 2) % size]
-    np.testing.assert_allclose(some_channels(blocks, channels, zone), expected, atol=2e-4)
-    assert some_channels(blocks[:0], channels, zone).shape == (0, count)
+    for rows in (0, 1, 8, 11):
+        spectra, _, _ = transform(blocks[:rows], "hann", zone, channels=channels)
+        np.testing.assert_allclose(spectra, expected[:rows], atol=5e-4)
+
+
+def test_impulses_are_left_out_of_the_transform_and_the_samples_stay_as_they_are():
+    blocks = np.random.default_rng(0).normal(3, size=(2, 1000)).astype(np.float32)
+    blocks[1, [200, 700]] = 500, -7  # the first hides the second
+    given, kept = blocks.copy(), np.ones(blocks.shape)
+    kept[1, 195:206] = kept[1, 695:706] = 0
+    spectra, _, impulses = transform(blocks, "none", 1, blank=5)
+    expected = np.fft.rfft((given - given.mean(axis=1, keepdims=True)) * kept)
+    np.testing.assert_allclose(spectra, expected, atol=1e-3)
+    assert impulses.tolist() == [0, 2]
+    np.testing.assert_array_equal(blocks, given)
 
 
 def test_working_memory_is_used_again_only_when_no_view_is_left():
@@ -154,3 +178,16 @@ def test_the_largest_of_many_equal_eigenvalues_is_found():
         unit = np.exp(6j * np.random.default_rng(size).random(size))
         matrix = np.eye(size) - np.outer(unit, unit.conj()) / size
         assert _largest(matrix.astype(np.complex64))[0] == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize(("length", "frame"), [(650, 16), (200, 13), (97, 7), (40, 4), (9, 9)])
+def test_a_carrier_is_followed_as_with_scipys_short_time_transform(length, frame):
+    series = gaussian((3, length))
+    stft = ShortTimeFFT.from_window(
+        "hann", 1, frame, frame - frame // 4, fft_mode="twosided", mfft=2 * frame
+    )
+    frames = stft.stft(series)
+    power = abs(frames) ** 2
+    carrier = stft.istft(frames * power / power.max(axis=1, keepdims=True).clip(1e-30), k1=length)
+    expected = carrier / np.sqrt(abs(carrier) ** 2 + 0.09 * np.mean(abs(carrier) ** 2))
+    np.testing.assert_allclose(follow_carrier(series, 50 / (frame + 0.5)), expected, atol=1e-4)
