@@ -22,7 +22,7 @@ kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}
 
 LANES = 8  # one register of AVX2
 _LINE = 16  # floats in a cache line
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INT = ir.IntType(32)
 _PICKS = ir.VectorType(_INT, LANES)
 
@@ -32,14 +32,14 @@ class _LanesType(types.Type):
         super().__init__(name="Lanes")
 
 
-_lanes = _LanesType()
-_complex = types.UniTuple(_lanes, 2)
+lanes = _LanesType()
+_complex = types.UniTuple(lanes, 2)
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, VECTOR)
 
 
 @kernel
@@ -68,7 +68,7 @@ def _address(context: Any, builder: Any, signature: Any, args: Any, vector: int 
         index = context.cast(builder, value, kind, types.intp)
         offset = builder.add(builder.mul(offset, size), index)
     offset = builder.mul(offset, whole(max(1, LANES * (array_type.ndim - len(index_type)))))
-    first = builder.bitcast(builder.gep(array.data, [offset]), _VECTOR.as_pointer())
+    first = builder.bitcast(builder.gep(array.data, [offset]), VECTOR.as_pointer())
     return builder.gep(first, [_INT(vector)])
 
 
@@ -83,7 +83,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=4)
 
-    return (_lanes(array, index), emit) if _fits(array, index, 0, 1) else None
+    return (lanes(array, index), emit) if _fits(array, index, 0, 1) else None
 
 
 @intrinsic
@@ -101,12 +101,25 @@ def read(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def load_complex(_: Any, array: Any, index: Any) -> Any:
-    """The real and imaginary parts of a contiguous complex64 array, from `index` on."""
+    """Both parts of a contiguous complex64 array from `index` on, and zeros past the row's end."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        halves = [
-            builder.load(_address(context, builder, signature, args, n), align=4) for n in (0, 1)
-        ]
+        width = cgutils.unpack_tuple(
+            builder, context.make_array(array)(context, builder, args[0]).shape
+        )[-1]
+        column = cgutils.unpack_tuple(builder, args[1])[-1]
+        left = builder.sub(width, context.cast(builder, column, index[-1], types.intp))
+        first, is_short = (
+            _address(context, builder, signature, args),
+            builder.icmp_signed("<", left, left.type(LANES)),
+        )
+        padded = cgutils.alloca_once(builder, VECTOR, size=2)
+        with builder.if_then(is_short, likely=False):
+            for half in range(2):
+                builder.store(VECTOR(0), builder.gep(padded, [_INT(half)]))
+            cgutils.raw_memcpy(builder, padded, first, left, itemsize=8)
+        first = builder.select(is_short, padded, first)
+        halves = [builder.load(builder.gep(first, [_INT(half)]), align=4) for half in range(2)]
         picks = [_PICKS(list(range(part, 2 * LANES, 2))) for part in range(2)]
         parts = [builder.shuffle_vector(*halves, pick) for pick in picks]
         return context.make_tuple(builder, signature.return_type, parts)
@@ -138,18 +151,17 @@ def write(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def stream(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """`write` past the caches, which spares reading what is overwritten.
+    """`store` past the caches, which spares reading what is overwritten.
 
     The array must be `aligned`.
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        for n, part in enumerate(cgutils.unpack_tuple(builder, args[2])):
-            address = _address(context, builder, signature, args, n)
-            written = builder.store(part, address, align=4 * LANES)
-            written.set_metadata("nontemporal", builder.module.add_metadata([_INT(1)]))
+        address = _address(context, builder, signature, args)
+        written = builder.store(args[2], address, align=4 * LANES)
+        written.set_metadata("nontemporal", builder.module.add_metadata([_INT(1)]))
 
-    return (types.void(array, index, value), emit) if _fits(array, index, 2) else None
+    return (types.void(array, index, value), emit) if _fits(array, index, 1) else None
 
 
 @intrinsic
@@ -158,10 +170,10 @@ def splat(_: Any, number: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value = context.cast(builder, args[0], number, types.float32)
-        vector = builder.insert_element(_VECTOR(ir.Undefined), value, _INT(0))
+        vector = builder.insert_element(VECTOR(ir.Undefined), value, _INT(0))
         return builder.shuffle_vector(vector, vector, _PICKS(None))
 
-    return _lanes(number), emit
+    return lanes(number), emit
 
 
 @intrinsic
@@ -169,11 +181,9 @@ def sqrt(_: Any, value: Any) -> Any:
     """The square root of each lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        name = f"llvm.sqrt.v{LANES}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+        return on_vector(builder, "sqrt", args[0])
 
-    return _lanes(value), emit
+    return lanes(value), emit
 
 
 @intrinsic
@@ -192,10 +202,16 @@ def transposed(_: Any, vectors: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, rows)
 
     return (
-        (types.UniTuple(_lanes, LANES)(vectors), emit)
-        if vectors == types.UniTuple(_lanes, LANES)
+        (types.UniTuple(lanes, LANES)(vectors), emit)
+        if vectors == types.UniTuple(lanes, LANES)
         else None
     )
+
+
+def on_vector(builder: Any, function: str, value: Any) -> Any:
+    """Call one of LLVM's own functions of a float on each lane."""
+    kind, name = ir.FunctionType(VECTOR, [VECTOR]), f"llvm.{function}.v{LANES}f32"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
 
 
 def _define(instruction: str, *operators: Callable[[Any, Any], Any]) -> None:
@@ -205,12 +221,12 @@ def _define(instruction: str, *operators: Callable[[Any, Any], Any]) -> None:
             # "contract" lets a product and a sum fuse into one instruction.
             return getattr(builder, instruction)(*args, flags=["contract"])
 
-        return _lanes(left, right), emit
+        return lanes(left, right), emit
 
     for python_operator in operators:
         overload(python_operator)(
             lambda left, right: (
-                (lambda left, right: apply(left, right)) if left == right == _lanes else None
+                (lambda left, right: apply(left, right)) if left == right == lanes else None
             )
         )
 

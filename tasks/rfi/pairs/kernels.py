@@ -2,8 +2,9 @@
 
 Channels are cut into tiles of LANES, and a complex number is two vectors, real and imaginary:
 
-    phasors  (tile, antenna, block, 2, lane)
-    sums     (tile, pair, 2, lane), with the pair j > k at `pair_index(j, k)`
+    phasors    (tile, antenna, block, lane), with both parts packed in one lane
+    reference  (tile, block, 2, lane)
+    sums       (tile, pair, 2, lane), with the pair j > k at `pair_index(j, k)`
 
 A tile of all antennas fits in the processor's cache. Lost blocks are zero, so they add nothing.
 """
@@ -14,6 +15,7 @@ import numpy as np
 
 from ...signal.simd import (
     LANES,
+    aligned,
     kernel,
     load,
     load_complex,
@@ -24,9 +26,11 @@ from ...signal.simd import (
     stream,
     write,
 )
+from .packed import MOST_PRODUCTS, UNIT, add_real_part, pack, turned, unpack_sum
 
 # Added to |X|^2, so that a bin that is exactly zero gives a zero phasor and not NaN.
 _TINY = np.float32(1e-36)
+_ROWS = 8  # blocks that are read side by side; a processor fetches no more than that ahead
 
 
 @kernel
@@ -42,20 +46,34 @@ def add_product(total: Any, a: Any, b: Any) -> Any:
 
 
 @kernel
-def unit_phasors(
+def packed_phasors(
     spectra: np.ndarray, good: np.ndarray, phasors: np.ndarray, antenna: int, power: np.ndarray
 ) -> None:
     """Fill one antenna of `phasors` from its (block, channel) spectra, and add up its `power`."""
-    for tile in range(len(phasors)):
-        source, channel = _locate(spectra, tile)
-        energy = load(power, (tile,))
+    for first in range(0, len(spectra), _ROWS):
+        for tile in range(len(phasors)):
+            energy = load(power, (tile,))
+            for block in range(first, min(first + _ROWS, len(spectra))):
+                both = splat(0)
+                if good[block]:
+                    phasor, square = _polar(load_complex(spectra, (block, tile * LANES)), UNIT)
+                    both, energy = pack(phasor[0], phasor[1]), energy + square
+                stream(phasors, (tile, antenna, block), both)
+            store(power, (tile,), energy)
+
+
+@kernel
+def reference_phasors(
+    spectra: np.ndarray, good: np.ndarray, reference: np.ndarray, power: np.ndarray
+) -> None:
+    """The same for the one antenna that all others are held against."""
+    for tile in range(len(reference)):
         for block in range(len(spectra)):
             phasor = splat(0), splat(0)
             if good[block]:
-                phasor, square = _polar(load_complex(source, (block, channel)))
-                energy += square
-            stream(phasors, (tile, antenna, block), phasor)
-        store(power, (tile,), energy)
+                phasor, square = _polar(load_complex(spectra, (block, tile * LANES)), 1)
+                store(power, (tile,), load(power, (tile,)) + square)
+            write(reference, (tile, block), phasor)
 
 
 @kernel
@@ -68,16 +86,16 @@ def add_reference_pair(
     power: np.ndarray,
 ) -> None:
     """Add the pair of one antenna's spectra with the phasors of `reference`, and its `power`."""
-    for tile in range(len(sums)):
-        source, channel = _locate(spectra, tile)
-        total, energy = (splat(0), splat(0)), load(power, (tile,))
-        for block in range(len(spectra)):
-            if good[block]:
-                phasor, square = _polar(load_complex(source, (block, channel)))
-                total = add_product(total, phasor, read(reference, (tile, 0, block)))
-                energy += square
-        _add(sums, (tile, pair), total, False)
-        store(power, (tile,), energy)
+    for first in range(0, len(spectra), _ROWS):
+        for tile in range(len(sums)):
+            total, energy = read(sums, (tile, pair)), load(power, (tile,))
+            for block in range(first, min(first + _ROWS, len(spectra))):
+                if good[block]:
+                    phasor, square = _polar(load_complex(spectra, (block, tile * LANES)), 1)
+                    total = add_product(total, phasor, read(reference, (tile, block)))
+                    energy += square
+            write(sums, (tile, pair), total)
+            store(power, (tile,), energy)
 
 
 @kernel
@@ -87,23 +105,33 @@ def add_all_pairs(phasors: np.ndarray, sums: np.ndarray, blocks: int, is_first: 
     Two antennas meet two others, which keeps the multipliers of AVX2 busy and fits its registers.
     """
     tiles, antennas = phasors.shape[:2]
-    zero = splat(0), splat(0)
+    own = aligned(MOST_PRODUCTS * 4 * LANES).reshape(MOST_PRODUCTS, 2, 2, LANES)
     for tile in range(tiles):
-        for j in range(1, antennas, 2):
-            j2 = min(j + 1, antennas - 1)
-            for k in range(0, j, 2):
-                jk = jk2 = j2k = j2k2 = zero
-                for block in range(blocks):
-                    a, a2 = read(phasors, (tile, j, block)), read(phasors, (tile, j2, block))
-                    b, b2 = read(phasors, (tile, k, block)), read(phasors, (tile, k + 1, block))
-                    jk, jk2 = add_product(jk, a, b), add_product(jk2, a, b2)
-                    j2k, j2k2 = add_product(j2k, a2, b), add_product(j2k2, a2, b2)
-                _add(sums, (tile, pair_index(j, k)), jk, is_first)
-                if k + 1 < j:
-                    _add(sums, (tile, pair_index(j, k + 1)), jk2, is_first)
-                if j2 > j:
-                    _add(sums, (tile, pair_index(j2, k)), j2k, is_first)
-                    _add(sums, (tile, pair_index(j2, k + 1)), j2k2, is_first)
+        for first in range(0, blocks, MOST_PRODUCTS):
+            count, is_new = min(MOST_PRODUCTS, blocks - first), is_first and not first
+            for j in range(1, antennas, 2):
+                j2 = min(j + 1, antennas - 1)
+                for block in range(count):
+                    a, a2 = (
+                        load(phasors, (tile, j, first + block)),
+                        load(phasors, (tile, j2, first + block)),
+                    )
+                    write(own, (block, 0), (a, turned(a)))
+                    write(own, (block, 1), (a2, turned(a2)))
+                for k in range(0, j, 2):
+                    jk = jk2 = j2k = j2k2 = splat(0), splat(0)
+                    for block in range(count):
+                        b = load(phasors, (tile, k, first + block))
+                        b2 = load(phasors, (tile, k + 1, first + block))
+                        mine, next_one = read(own, (block, 0)), read(own, (block, 1))
+                        jk, jk2 = _add_packed(jk, mine, b), _add_packed(jk2, mine, b2)
+                        j2k, j2k2 = _add_packed(j2k, next_one, b), _add_packed(j2k2, next_one, b2)
+                    _add(sums, (tile, pair_index(j, k)), _unpacked(jk), is_new)
+                    if k + 1 < j:
+                        _add(sums, (tile, pair_index(j, k + 1)), _unpacked(jk2), is_new)
+                    if j2 > j:
+                        _add(sums, (tile, pair_index(j2, k)), _unpacked(j2k), is_new)
+                        _add(sums, (tile, pair_index(j2, k + 1)), _unpacked(j2k2), is_new)
 
 
 @kernel
@@ -122,28 +150,26 @@ def sum_of_lengths(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:
 @kernel
 def _add(sums: np.ndarray, index: tuple[int, int], value: Any, is_first: bool) -> None:
     if is_first:
-        stream(sums, index, value)
+        stream(sums, (*index, 0), value[0])
+        stream(sums, (*index, 1), value[1])
     else:
         real, imaginary = read(sums, index)
         write(sums, index, (real + value[0], imaginary + value[1]))
 
 
 @kernel
-def _polar(value: Any) -> Any:
-    """value / |value| and |value|^2."""
-    square = value[0] * value[0] + value[1] * value[1]
-    scale = splat(1) / sqrt(square + splat(_TINY))
-    return (value[0] * scale, value[1] * scale), square
+def _add_packed(total: Any, a_and_turned: Any, b: Any) -> Any:
+    return add_real_part(total[0], a_and_turned[0], b), add_real_part(total[1], a_and_turned[1], b)
 
 
 @kernel
-def _locate(spectra: np.ndarray, tile: int) -> tuple[np.ndarray, int]:
-    """The array and channel at which a tile starts. A last, partial tile gets a padded copy."""
-    first = tile * LANES
-    if first + LANES <= spectra.shape[1]:
-        return spectra, first
-    padded = np.zeros((len(spectra), LANES), np.complex64)
-    for block in range(len(spectra)):
-        for lane in range(spectra.shape[1] - first):
-            padded[block, lane] = spectra[block, first + lane]
-    return padded, 0
+def _unpacked(total: Any) -> Any:
+    return unpack_sum(total[0]), unpack_sum(total[1])
+
+
+@kernel
+def _polar(value: Any, length: int) -> Any:
+    """length x value / |value|, and |value|^2."""
+    square = value[0] * value[0] + value[1] * value[1]
+    scale = splat(length) / sqrt(square + splat(_TINY))
+    return (value[0] * scale, value[1] * scale), square

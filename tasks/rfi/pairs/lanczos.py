@@ -6,7 +6,7 @@ largest eigenvalue alone, for a whole tile of channels at once.
 
 import numpy as np
 
-from ...signal.simd import LANES, kernel, load, read, splat, sqrt, store, write
+from ...signal.simd import LANES, aligned, kernel, load, read, splat, sqrt, store, write
 from .kernels import add_product, pair_index
 
 # In noise the largest eigenvalues lie close together, which is the slowest case. This many steps
@@ -20,7 +20,7 @@ def largest_eigenvalue(sums: np.ndarray, weights: np.ndarray, antennas: int) -> 
     """Of the Hermitian matrices with weight x sum below a zero diagonal, as (tile, lane)."""
     steps = min(antennas, _STEPS)
     out = np.empty((len(sums), LANES), np.float32)
-    matrix = np.empty(sums.shape[1:], np.float32)
+    matrix = aligned(len(weights) * 2 * LANES).reshape(sums.shape[1:])
     diagonal, beside = np.empty((steps, LANES), np.float32), np.empty((steps, LANES), np.float32)
     for tile in range(len(sums)):
         for pair in range(len(weights)):
@@ -36,8 +36,9 @@ def largest_eigenvalue(sums: np.ndarray, weights: np.ndarray, antennas: int) -> 
 def _tridiagonalize(
     matrix: np.ndarray, antennas: int, diagonal: np.ndarray, beside: np.ndarray
 ) -> None:
-    vector = np.empty((antennas, 2, LANES), np.float32)
-    other = np.zeros((antennas, 2, LANES), np.float32)
+    vector = aligned(antennas * 2 * LANES).reshape(antennas, 2, LANES)
+    other = aligned(antennas * 2 * LANES).reshape(antennas, 2, LANES)
+    other[:] = 0
     for j in range(antennas):
         # Any start will do that no array's geometry is likely to be orthogonal to.
         angle = _GOLDEN_ANGLE * j * j
@@ -68,12 +69,14 @@ def _tridiagonalize(
 @kernel
 def _add_matrix_product(matrix: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
     for j in range(1, len(vector)):
-        mine, total = read(vector, (j,)), read(out, (j,))
+        # Four sums, so that none has to wait for another.
+        mine, ac, bd, ad, bc = read(vector, (j,)), splat(0), splat(0), splat(0), splat(0)
         for k in range(j):
-            real, imaginary = read(matrix, (pair_index(j, k),))
-            total = add_product(total, read(vector, (k,)), (real, splat(0) - imaginary))
-            write(out, (k,), add_product(read(out, (k,)), mine, (real, imaginary)))
-        write(out, (j,), total)
+            (a, b), (c, d) = read(matrix, (pair_index(j, k),)), read(vector, (k,))
+            ac, bd, ad, bc = ac + a * c, bd + b * d, ad + a * d, bc + b * c
+            write(out, (k,), add_product(read(out, (k,)), mine, (a, b)))
+        real, imaginary = read(out, (j,))
+        write(out, (j,), (real + ac - bd, imaginary + ad + bc))
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...signal.simd import aligned
 
-_MOST_KEPT_BYTES = 2**27  # the phasors of 48 antennas take 100 MB at most
+_MOST_KEPT_BYTES = 2**27  # the phasors of 48 antennas take 50 MB at most
 
 _spare: dict[str, deque[np.ndarray]] = {}
 

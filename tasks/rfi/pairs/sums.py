@@ -19,7 +19,7 @@ Statistic = Literal["reference_mean", "reference_median", "baselines", "eigen"]
 ReadSpectra = Callable[[int, slice], np.ndarray]
 """`read(antenna, blocks)` gives complex64 (block, channel), NaN in lost blocks."""
 
-_CHUNK_VALUES = 2**18  # spectral values of one antenna held at a time: 65 blocks of 8000 samples
+_CHUNK_VALUES = 2**18  # spectral values of one antenna held at a time: 64 blocks of 8000 samples
 _MAX_SUMS_BYTES = 4 * 2**30
 
 
@@ -109,13 +109,16 @@ def sum_pairs(
             f"{pairs} pairs of antennas in {channels} channels need over 4 GB; "
             'take a smaller block_size or method = "reference"'
         )
-    step = max(1, min(blocks, _CHUNK_VALUES // channels))
+    most = _CHUNK_VALUES // channels
+    step = max(1, min(blocks, most - most % LANES or most))  # the transform takes LANES at a time
     sums = scratch("sums", (tiles, pairs, 2, LANES))
     if reference is not None or not blocks:
         sums.fill(0)
     power = np.zeros((antennas, tiles, LANES), np.float32)
     good = np.zeros((antennas, blocks), bool)
-    phasors = scratch("phasors", (tiles, antennas if reference is None else 1, step, 2, LANES))
+    phasors = scratch(
+        "phasors", (tiles, *((antennas, step) if reference is None else (step, 2)), LANES)
+    )
     keep_freed_memory()
 
     def take(antenna: int, chunk: slice) -> None:
@@ -123,9 +126,10 @@ def sum_pairs(
         # A block of zeros has no phase either. Single bins can be zero by chance.
         present = good[antenna, chunk]
         present[:] = (abs(spectra[:, :: -(-channels // 8)]) > 0).any(axis=1)
-        if reference in (None, antenna):
-            slot = antenna if reference is None else 0
-            kernels.unit_phasors(spectra, present, phasors, slot, power[antenna])
+        if reference is None:
+            kernels.packed_phasors(spectra, present, phasors, antenna, power[antenna])
+        elif antenna == reference:
+            kernels.reference_phasors(spectra, present, phasors, power[antenna])
         else:
             kernels.add_reference_pair(spectra, present, phasors, sums, antenna, power[antenna])
 

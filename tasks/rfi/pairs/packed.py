@@ -1,0 +1,74 @@
+"""Unit phasors as two 16-bit integers in one lane, for the sums over all pairs.
+
+A processor multiplies twice as many of these as of floats, and they take half of the memory. The
+sums are exact. Rounding the phasors moves a station's phase variance by some 1e-6, which is a
+thousandth of its noise.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+
+from ...signal.simd import LANES, VECTOR, intrinsic, lanes, on_vector
+
+UNIT = 5790  # the length of a phasor
+MOST_PRODUCTS = 64  # of that length, whose sum fits in 32 bits
+
+_WHOLE = ir.VectorType(ir.IntType(32), LANES)
+_HALVES = ir.VectorType(ir.IntType(16), 2 * LANES)
+_WIDENED = ir.VectorType(ir.IntType(32), 2 * LANES)
+
+
+@intrinsic
+def pack(_: Any, real: Any, imaginary: Any) -> Any:
+    """Of parts that are at most `UNIT`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        parts = [builder.fptosi(on_vector(builder, "rint", part), _WHOLE) for part in args]
+        return _joined(builder, *parts)
+
+    return lanes(real, imaginary), emit
+
+
+@intrinsic
+def turned(_: Any, phasor: Any) -> Any:
+    """-i times a packed phasor. Its product with another is the imaginary part of the plain one."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        both = builder.bitcast(args[0], _WHOLE)
+        return _joined(builder, builder.lshr(both, _WHOLE(16)), builder.sub(_WHOLE(0), both))
+
+    return lanes(phasor), emit
+
+
+@intrinsic
+def add_real_part(_: Any, total: Any, a: Any, b: Any) -> Any:
+    """total + Re(a conj(b)), as a 32-bit integer. LLVM has one instruction for that product."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = [builder.sext(builder.bitcast(each, _HALVES), _WIDENED) for each in args[1:]]
+        products = builder.mul(*wide)
+        real, imaginary = (
+            builder.shuffle_vector(products, products, _WHOLE(list(range(part, 2 * LANES, 2))))
+            for part in range(2)
+        )
+        summed = builder.add(builder.bitcast(args[0], _WHOLE), builder.add(real, imaginary))
+        return builder.bitcast(summed, VECTOR)
+
+    return lanes(total, a, b), emit
+
+
+@intrinsic
+def unpack_sum(_: Any, total: Any) -> Any:
+    """What `add_real_part` has summed, as floats for phasors of length 1."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        summed = builder.sitofp(builder.bitcast(args[0], _WHOLE), VECTOR)
+        return builder.fmul(summed, VECTOR(UNIT**-2))
+
+    return lanes(total), emit
+
+
+def _joined(builder: Any, low: Any, high: Any) -> Any:
+    both = builder.or_(builder.and_(low, _WHOLE(0xFFFF)), builder.shl(high, _WHOLE(16)))
+    return builder.bitcast(both, VECTOR)
