@@ -45,4 +45,6 @@ def listed(names: Iterable[str]) -> str:
 
 def printable(text: object, most: int | None = None) -> str:
     """Text from a file, made safe to show: its first characters, with controls escaped."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text)[:most])
+    if (shown := str(text)[:most]).isprintable():
+        return shown
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in shown)

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.fft
 
-from .simd import LANES, aligned, kernel, load, read, splat, store, transposed, write
+from .simd import LANES, aligned, helper, kernel, load, read, splat, store, transposed, write
 
 _MOST_SAMPLES = 2**16  # the lanes of longer blocks do not fit in a processor's cache
 _COS_1, _COS_2 = np.cos(2 * np.pi / 5), np.cos(4 * np.pi / 5)
@@ -104,7 +104,7 @@ def _transform(
         _scatter(z, places, factors, rows, out)
 
 
-@kernel
+@helper
 def _gather(
     blocks: np.ndarray, rows: np.ndarray, offsets: np.ndarray, weights: np.ndarray, out: np.ndarray
 ) -> None:
@@ -125,7 +125,7 @@ def _gather(
             store(out, (sample,), (columns[column] - offset) * splat(weights[sample]))
 
 
-@kernel
+@helper
 def _split(z: np.ndarray, steps: np.ndarray, twiddles: np.ndarray) -> None:
     """Each step turns a transform of radix x span points into radix transforms of span points."""
     for step in range(len(steps)):
@@ -142,7 +142,7 @@ def _split(z: np.ndarray, steps: np.ndarray, twiddles: np.ndarray) -> None:
                 _put(z, first + j, span, _of_five(z, first + j, span), twiddles, twiddle + 4 * j)
 
 
-@kernel
+@helper
 def _scatter(
     z: np.ndarray, places: np.ndarray, factors: np.ndarray, rows: np.ndarray, out: np.ndarray
 ) -> None:
@@ -160,7 +160,7 @@ def _scatter(
             store(out, (rows[lane], 2 * k), by_block[lane])
 
 
-@kernel
+@helper
 def _channel(z: np.ndarray, places: np.ndarray, factors: np.ndarray, index: int) -> Any:
     k = np.uintp(index)
     own, (real, imaginary) = read(z, (places[k, 0],)), read(z, (places[k, 1],))
@@ -169,7 +169,7 @@ def _channel(z: np.ndarray, places: np.ndarray, factors: np.ndarray, index: int)
     return total[0] + real * c + imaginary * d, total[1] + real * d - imaginary * c
 
 
-@kernel
+@helper
 def _of_four(z: np.ndarray, at: int, span: int) -> Any:
     a, b = read(z, (at,)), read(z, (at + span,))
     c, d = read(z, (at + 2 * span,)), read(z, (at + 3 * span,))
@@ -178,7 +178,7 @@ def _of_four(z: np.ndarray, at: int, span: int) -> Any:
     return _plus(even, odd), first, _minus(even, odd), third
 
 
-@kernel
+@helper
 def _of_five(z: np.ndarray, at: int, span: int) -> Any:
     a, b, c = read(z, (at,)), read(z, (at + span,)), read(z, (at + 2 * span,))
     d, e = read(z, (at + 3 * span,)), read(z, (at + 4 * span,))
@@ -194,7 +194,7 @@ def _of_five(z: np.ndarray, at: int, span: int) -> Any:
     return _plus(a, _plus(outer, inner)), first, second, third, fourth
 
 
-@kernel
+@helper
 def _put(
     z: np.ndarray, at: int, span: int, values: Any, twiddles: np.ndarray, twiddle: int
 ) -> None:
@@ -204,28 +204,28 @@ def _put(
         write(z, (at + q * span,), value)
 
 
-@kernel
+@helper
 def _plus(a: Any, b: Any) -> Any:
     return a[0] + b[0], a[1] + b[1]
 
 
-@kernel
+@helper
 def _minus(a: Any, b: Any) -> Any:
     return a[0] - b[0], a[1] - b[1]
 
 
-@kernel
+@helper
 def _turned(a: Any, b: Any) -> Any:
     """a - i b, and a + i b."""
     return (a[0] + b[1], a[1] - b[0]), (a[0] - b[1], a[1] + b[0])
 
 
-@kernel
+@helper
 def _scaled(a: Any, factor: float) -> Any:
     return a[0] * splat(factor), a[1] * splat(factor)
 
 
-@kernel
+@helper
 def _times(a: Any, factor: complex) -> Any:
     real, imaginary = splat(factor.real), splat(factor.imag)
     return a[0] * real - a[1] * imaginary, a[0] * imaginary + a[1] * real

@@ -18,7 +18,11 @@ from numba.extending import models, overload, register_model
 # Untyped, because Numba's own annotation asks callers for the first argument, which Numba supplies.
 intrinsic: Any = extending.intrinsic
 
-kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+kernel = njit(cache=True, **_OPTIONS)
+# What only kernels call is cached within them. Its own entry would name our vector type, and Numba
+# fails on an entry of another release that had that type elsewhere.
+helper = njit(**_OPTIONS)
 
 LANES = 8  # one register of AVX2
 _LINE = 16  # floats in a cache line
@@ -177,16 +181,6 @@ def splat(_: Any, number: Any) -> Any:
 
 
 @intrinsic
-def sqrt(_: Any, value: Any) -> Any:
-    """The square root of each lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return on_vector(builder, "sqrt", args[0])
-
-    return lanes(value), emit
-
-
-@intrinsic
 def transposed(_: Any, vectors: Any) -> Any:
     """A tuple of LANES vectors, with lane j of vector i moved to lane i of vector j."""
 
@@ -208,10 +202,21 @@ def transposed(_: Any, vectors: Any) -> Any:
     )
 
 
-def on_vector(builder: Any, function: str, value: Any) -> Any:
-    """Call one of LLVM's own functions of a float on each lane."""
-    kind, name = ir.FunctionType(VECTOR, [VECTOR]), f"llvm.{function}.v{LANES}f32"
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
+def _of_each_lane(function: str) -> Any:
+    """One of LLVM's own functions of a float."""
+
+    @intrinsic
+    def apply(_: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            kind, name = ir.FunctionType(VECTOR, [VECTOR]), f"llvm.{function}.v{LANES}f32"
+            return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+        return lanes(value), emit
+
+    return apply
+
+
+sqrt, rounded = _of_each_lane("sqrt"), _of_each_lane("rint")
 
 
 def _define(instruction: str, *operators: Callable[[Any, Any], Any]) -> None:

@@ -57,7 +57,7 @@ def _empty(name: str) -> pd.DataFrame:
 
 def _column(values: Any, kind: str, length: int) -> Any:
     if not pd.api.types.is_list_like(values):
-        values = [values] * length
+        return _column([values], kind, 1).repeat(length)
     if kind == REAL:
         return np.array(values, float)
     if kind == TIME:

@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..signal.median import median
+
 MAD_TO_SIGMA = 1.4826  # for a Gaussian
 ENDLESS_NS = 1e12  # stands in for an infinite period, which cannot be computed with
 
@@ -16,7 +18,7 @@ def wrap(delay: ArrayLike, period: ArrayLike) -> np.ndarray:
 def circular_median(delays: np.ndarray, period: float) -> float:
     """The median on the circle: the point with the least summed distance to all delays."""
     nearest = delays[abs(wrap(delays[:, None] - delays, period)).sum(axis=1).argmin()]
-    return float(wrap(nearest + np.median(wrap(delays - nearest, period)), period))
+    return float(wrap(nearest + median(wrap(delays - nearest, period)), period))
 
 
 def circular_medians(delays: np.ndarray, periods: np.ndarray) -> np.ndarray:
@@ -29,7 +31,7 @@ def circular_medians(delays: np.ndarray, periods: np.ndarray) -> np.ndarray:
 
 def robust_deviation(deviations: np.ndarray) -> float:
     """The standard deviation of values about zero, from their median size."""
-    return float(MAD_TO_SIGMA * np.median(abs(deviations))) if len(deviations) else 0.0
+    return float(MAD_TO_SIGMA * median(abs(deviations))) if len(deviations) else 0.0
 
 
 def weighted_mean(values: np.ndarray, weights: np.ndarray, axis: int = -1) -> np.ndarray:

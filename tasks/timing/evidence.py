@@ -54,11 +54,12 @@ def evidence(
         name: (DIMS, np.broadcast_to(own, shape)) for name, own in (_BLANK | values).items()
     }
     coords = {
+        "antenna": measured.variables["antenna"],
         "witness": np.array(names, object),
         "kind": ("witness", np.full(len(names), kind, object)),
         "period_ns": ("witness", np.broadcast_to(period_ns, len(names))),
     }
-    return xr.Dataset(variables, coords).assign_coords(antenna=measured["antenna"].variable)
+    return xr.Dataset(variables, coords)
 
 
 def of_stations(

@@ -10,6 +10,7 @@ import xarray as xr
 
 from ..geometry import earth_centred, local_axes
 from ..signal.health import Fault
+from ..signal.median import median
 from ..tables import make_table
 from .antennas.station import KEEP_THEIR_DELAY, StationSolution
 from .circle import weighted_mean, wrap
@@ -72,7 +73,7 @@ def beacon_rows(
                 "polarization": polarization,
                 "frequency_mhz": beacon.frequency_mhz,
                 "detected": len(phased) > 0,
-                "snr": np.median(snr[phased, index]) if len(phased) else None,
+                "snr": median(snr[phased, index]) if len(phased) else None,
                 "scatter_ns": scatter_ns,
                 "reason": reason and str(reason),
                 "distance_m": None

@@ -6,7 +6,7 @@ largest eigenvalue alone, for a whole tile of channels at once.
 
 import numpy as np
 
-from ...signal.simd import LANES, aligned, kernel, load, read, splat, sqrt, store, write
+from ...signal.simd import LANES, aligned, helper, kernel, load, read, splat, sqrt, store, write
 from .kernels import add_product, pair_index
 
 # In noise the largest eigenvalues lie close together, which is the slowest case. This many steps
@@ -32,7 +32,7 @@ def largest_eigenvalue(sums: np.ndarray, weights: np.ndarray, antennas: int) -> 
     return out
 
 
-@kernel
+@helper
 def _tridiagonalize(
     matrix: np.ndarray, antennas: int, diagonal: np.ndarray, beside: np.ndarray
 ) -> None:
@@ -66,7 +66,7 @@ def _tridiagonalize(
                 store(other, (j, part), previous * back)
 
 
-@kernel
+@helper
 def _add_matrix_product(matrix: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
     for j in range(1, len(vector)):
         # Four sums, so that none has to wait for another.
@@ -79,7 +79,7 @@ def _add_matrix_product(matrix: np.ndarray, vector: np.ndarray, out: np.ndarray)
         write(out, (j,), (real + ac - bd, imaginary + ad + bc))
 
 
-@kernel
+@helper
 def _bisect(diagonal: np.ndarray, beside: np.ndarray, out: np.ndarray) -> None:
     """x exceeds every eigenvalue of T if all pivots of x - T are positive."""
     low, high = np.zeros(LANES, np.float32), np.zeros(LANES, np.float32)

@@ -9,7 +9,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from ...signal.simd import LANES, VECTOR, intrinsic, lanes, on_vector
+from ...signal.simd import LANES, VECTOR, intrinsic, lanes
 
 UNIT = 5790  # the length of a phasor
 MOST_PRODUCTS = 64  # of that length, whose sum fits in 32 bits
@@ -21,11 +21,10 @@ _WIDENED = ir.VectorType(ir.IntType(32), 2 * LANES)
 
 @intrinsic
 def pack(_: Any, real: Any, imaginary: Any) -> Any:
-    """Of parts that are at most `UNIT`."""
+    """Of whole numbers up to `UNIT`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        parts = [builder.fptosi(on_vector(builder, "rint", part), _WHOLE) for part in args]
-        return _joined(builder, *parts)
+        return _joined(builder, *(builder.fptosi(part, _WHOLE) for part in args))
 
     return lanes(real, imaginary), emit
 
@@ -59,12 +58,11 @@ def add_real_part(_: Any, total: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def unpack_sum(_: Any, total: Any) -> Any:
-    """What `add_real_part` has summed, as floats for phasors of length 1."""
+def as_floats(_: Any, total: Any) -> Any:
+    """What `add_real_part` has summed."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        summed = builder.sitofp(builder.bitcast(args[0], _WHOLE), VECTOR)
-        return builder.fmul(summed, VECTOR(UNIT**-2))
+        return builder.sitofp(builder.bitcast(args[0], _WHOLE), VECTOR)
 
     return lanes(total), emit
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
+from ...signal.median import median
 from ..circle import circular_medians, robust_deviation, weighted_mean, wrap
 
 _OUTLIER_NS = 1.5  # nearer than this to the median, no dipole is an outlier
@@ -64,7 +65,7 @@ def first_fit(
     # One that is a whole period off lies near too, but its beacons disagree.
     weight = np.nan_to_num(1 / (error**2 + 1e-4))
     chi2 = np.nansum(weight * (deviation - weighted_mean(deviation, weight)[:, None]) ** 2, axis=1)
-    near &= chi2 <= _DISCORDANT * max(np.median(chi2[near]), np.sort(chi2[near])[1], len(periods))
+    near &= chi2 <= _DISCORDANT * max(median(chi2[near]), np.sort(chi2[near])[1], len(periods))
     # Cables are part of the scatter, and the jump of a group is not.
     is_jump = np.count_nonzero(expected[near] == 0) > 2
     return fit_delays(left if is_jump else residual, error, periods, near, expected * (not is_jump))
@@ -89,8 +90,8 @@ def fit_delays(
         centre = centre + step
         spread = _dispersion(misfit[healthy] - step, weight[healthy], spread)
 
-    median = np.median(delay[healthy])
-    delay -= median
+    middle = median(delay[healthy])
+    delay -= middle
     total = weight.sum(axis=1)
     variance = 1 / np.where(total > 0, total, np.nan)
     # A dipole whose beacons plainly disagree is known no better than they agree.
@@ -101,13 +102,13 @@ def fit_delays(
     near = own[abs(own) <= max(4 * robust_deviation(own), _OUTLIER_NS)]
     scatter = float(np.std(near if len(near) > 1 else own, ddof=1))
     # Noise moves the median too: by that of the middle pair, or less if it reshuffles the middle.
-    noise = float(np.median(variance[healthy]))
+    noise = float(median(variance[healthy]))
     of_median = min(noise / 2, 2 * np.sqrt(noise * max(scatter**2 - noise, 0)) / len(own))
     pooled = weight[healthy].sum(axis=0)
     return DelayFit(
         delay=delay,
         error=np.sqrt(variance + of_median),
-        centre=wrap(centre + median, periods),
+        centre=wrap(centre + middle, periods),
         centre_error=np.where(pooled > 0, pooled, np.nan) ** -0.5,
         dispersion=float(np.sqrt(spread)),
         scatter=scatter,

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...signal.median import median
 from ..circle import circular_medians, robust_deviation, weighted_mean, wrap
 from .faults import FARTHEST_NS, SLIPS
 
@@ -174,6 +175,6 @@ def _cabled(
         return None
     period_ns = np.nan_to_num(weighted_mean(periods * np.ones_like(weight), weight))
     delay_ns = tried_ns[peak] + np.angle(left * np.conj(mean)) / (2 * np.pi) * period_ns
-    delay_ns -= np.median(delay_ns[judged])
+    delay_ns -= median(delay_ns[judged])
     cables_ns = robust_deviation(delay_ns[judged])
     return Guess(delay_ns, cables_ns) if _CLOSE_NS < cables_ns <= most_ns else None

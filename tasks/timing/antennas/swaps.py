@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...signal.median import median
 from ..circle import circular_median, robust_deviation, weighted_mean
 from ..evidence import Evidence
 from .faults import Swap
@@ -26,7 +27,7 @@ def possible_swaps(
         shift_ns[beacon] = circular_median(between[both, beacon], period)
         snr = evidence["snr"].values[:, beacon].clip(min=1e-6)
         ratio = np.log(snr[second[others[both]]] / snr[first[ones[both]]])
-        usual = np.median(ratio)
+        usual = median(ratio)
         spread = max(robust_deviation(ratio - usual), _MIN_POWER_SCATTER)
         log_odds[both, beacon] = -2 * ratio * usual / spread**2
     # Powers have long tails, so they may tip the scales but not decide alone.

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.fft
+from numba import njit
 
 from ...settings import Beacon
 
@@ -63,12 +64,23 @@ class BeaconBand:
 
     def advance(self, delay_ns: np.ndarray | float) -> np.ndarray:
         """exp(+2 pi i f tau), which takes a delay out of each fine channel at its own frequency."""
-        turns = np.multiply.outer(delay_ns, (self.offset_mhz + self.beacon.frequency_mhz) / 1e3)
-        turns -= np.rint(turns)
-        angle = np.float32(2 * np.pi) * turns.astype(np.float32)
-        phasor = np.empty(angle.shape, np.complex64)
-        phasor.real, phasor.imag = np.cos(angle), np.sin(angle)
-        return phasor
+        delays_us = np.asarray(delay_ns, float) / 1e3
+        phasors = _phasors(delays_us.ravel(), self.offset_mhz + self.beacon.frequency_mhz)
+        return phasors.reshape(*delays_us.shape, -1)
+
+
+@njit(cache=True, nogil=True, fastmath={"contract"})
+def _phasors(delays_us: np.ndarray, mhz: np.ndarray) -> np.ndarray:
+    """Where the frequencies go on in the same step, one product takes the place of two sines."""
+    phasors, step_mhz = np.empty((len(delays_us), len(mhz)), np.complex64), mhz[1] - mhz[0]
+    latest = turns = np.exp(2j * np.pi * delays_us * step_mhz)
+    for channel in range(len(mhz)):
+        if channel == 0 or abs((mhz[channel] - mhz[channel - 1]) / step_mhz - 1) > 1e-6:
+            latest = np.exp(2j * np.pi * delays_us * mhz[channel])
+        for row in range(len(delays_us)):
+            phasors[row, channel] = latest[row]
+            latest[row] *= turns[row]
+    return phasors
 
 
 def beacon_band(beacon: Beacon, channels_mhz: np.ndarray, blocks: int) -> BeaconBand | None:

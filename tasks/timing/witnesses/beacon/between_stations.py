@@ -27,11 +27,9 @@ class Link(NamedTuple):
 def link_beams(beams: np.ndarray, band: BeaconBand, channels: float) -> dict[int, Link]:
     """By row of (station, fine channel): the stations that hear what the strongest one hears."""
     pivot = int(np.argmax((abs(beams) ** 2).sum(axis=1)))
-    lags, aligned = {}, []
+    lags, aligned, likeness = {}, [], _likeness(beams, pivot, band)
     for row, beam in enumerate(beams):
-        lag_ns, error_ns = (
-            (0.0, np.inf) if row == pivot else _lag_ns(beam, beams[pivot], band, channels)
-        )
+        lag_ns, error_ns = (0.0, np.inf) if row == pivot else _lag_ns(likeness[row], band, channels)
         # The phase stays that of the beacon's own frequency, wherever its power is centred.
         shifted = beam * np.exp(2j * np.pi * band.offset_mhz * lag_ns / 1e3)
         if alike(shifted, beams[pivot], channels):
@@ -56,26 +54,28 @@ def alike(beam: np.ndarray, other: np.ndarray, channels: float) -> bool:
     return bool(share > min(0.5, _SAME_SIGNAL / channels))
 
 
-def _lag_ns(
-    beam: np.ndarray, pivot: np.ndarray, band: BeaconBand, channels: float
-) -> tuple[float, float]:
-    """The lag of the best match, if it is clearly better than none, and its error.
+def _likeness(beams: np.ndarray, pivot: int, band: BeaconBand) -> np.ndarray:
+    """(station, lag): the correlation with the pivot, over that of the envelopes.
 
-    The correlation is divided by that of the envelopes. Otherwise the windows of the blocks, and
-    the ends of the recordings, would pull the lag to where they line up.
+    Otherwise the windows of the blocks, and the ends of the recordings, would pull the lag to where
+    they line up.
     """
-    size = scipy.fft.next_fast_len(_UPSAMPLING * len(beam))
-    rising = np.argsort(band.offset_mhz)
-    series = scipy.fft.ifft(np.array([beam[rising], pivot[rising]], np.complex64), size)
-    correlation, envelope = (
-        abs(scipy.fft.ifft(pair[0] * pair[1].conj()))
-        for pair in (scipy.fft.fft(series), scipy.fft.fft(abs(series)))
-    )
-    likeness = np.where(envelope > 0.3 * envelope.max(), correlation / envelope.clip(1e-30), 0)
+    size = scipy.fft.next_fast_len(_UPSAMPLING * beams.shape[1])
+    spectra = beams[:, np.argsort(band.offset_mhz)].astype(np.complex64)
+    envelopes = scipy.fft.rfft(abs(scipy.fft.ifft(spectra, size)))
+    correlation = abs(scipy.fft.ifft(spectra * spectra[pivot].conj(), size))
+    overlap = abs(scipy.fft.irfft(envelopes * envelopes[pivot].conj(), size))
+    is_enough = overlap > 0.3 * overlap.max(axis=1, keepdims=True)
+    return np.where(is_enough, correlation / overlap.clip(1e-30), 0)
+
+
+def _lag_ns(likeness: np.ndarray, band: BeaconBand, channels: float) -> tuple[float, float]:
+    """The lag of the best match, if it is clearly better than none, and its error."""
+    size = len(likeness)
     best = int(likeness.argmax())
     noise = 5 * np.sqrt(max(0.0, 1 - likeness[best] ** 2) / channels)
     step_ns = 2e3 * band.blocks / band.channel_mhz / size
-    lags_ns = ((np.arange(size) + size // 2) % size - size // 2) * step_ns
-    allowed = likeness > likeness[best] - _WORTH_A_LAG - noise
-    lag_ns = 0.0 if allowed[0] else lags_ns[best]
-    return lag_ns, max(step_ns, abs(lags_ns[allowed] - lag_ns).max()) / 2
+    allowed = np.flatnonzero(likeness > likeness[best] - _WORTH_A_LAG - noise)
+    lags_ns = ((np.r_[best, allowed] + size // 2) % size - size // 2) * step_ns
+    lag_ns = 0.0 if 0 in allowed else lags_ns[0]
+    return lag_ns, max(step_ns, abs(lags_ns - lag_ns).max()) / 2

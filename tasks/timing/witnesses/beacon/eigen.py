@@ -12,10 +12,12 @@ if the beam is a good copy of s. A noisy beam is cleaned further, if that makes 
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 from scipy.linalg import eigh, get_blas_funcs
 from scipy.ndimage import uniform_filter1d
 from scipy.special import fdtri
 
+from ....signal.median import median
 from ...outcomes import Why
 from .band import BeaconBand
 from .carrier import follow_carrier
@@ -24,6 +26,7 @@ _SMOOTHING = 9  # fine channels; enough to steady W, and few enough to follow a 
 _TRACY_WIDOM_UNITS = 5.0  # noise exceeds this less than once in a billion
 _FALSE_CONTRAST = 1e-6
 _MOST_PULL = 0.02  # radians, or 0.04 ns at 88 MHz
+_MOST_STEPS, _SETTLED = 12, 1e-7  # of the power iteration; float32 holds no more
 _SPILT = 0.2  # the weight of power beside the beacon that has the beacon's own phases
 _NOISY_BEAM = 0.9  # the mean W; above it, a perfect copy of the signal would gain under 5 %
 
@@ -87,7 +90,7 @@ def is_pulled(fine: np.ndarray, band: BeaconBand, channels: float) -> bool:
         covariance = turned @ turned.conj().T / side.sum()
         others = np.linalg.eigvalsh(covariance[:-1, :-1])
         independent = channels * side.sum() / band.inside.sum()
-        noise = np.median(others) * (1.2 + np.sqrt(len(fine) / independent)) ** 2
+        noise = median(others) * (1.2 + np.sqrt(len(fine) / independent)) ** 2
         return max(others[-1] - noise, _SPILT * (covariance[-1, -1].real - noise)) / powers[-1]
 
     return min(map(pull, band.guards), default=np.inf) > _MOST_PULL
@@ -121,12 +124,12 @@ def solve(fine: np.ndarray, band: BeaconBand, use: np.ndarray, good: np.ndarray)
         copies.append(carrier.reshape(own.shape) * good[:, :, None])
     phase, error = min(
         (_against(copy, own, residual, kept) for copy in copies),
-        key=lambda found: np.median(found[1][use]),
+        key=lambda found: median(found[1][use]),
     )
 
     blocks, channels = good.sum(axis=1).clip(min=1), own.shape[2]
     noise = _energy(residual) / (kept * blocks * channels)
-    typical = np.median(noise[use])
+    typical = median(noise[use])
     excess = (energy / blocks - typical * band.inside.mean() * channels).clip(min=0)
     snr = _ratio(abs(amplitude) ** 2 * excess, noise)
     expected = typical * _energy(others)
@@ -149,13 +152,13 @@ def _principal(fine: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, np.nda
     """The unit eigenvector g and the weights W, each refined from the other."""
     own = np.ascontiguousarray(fine[:, inside])
     weight, power = inside.astype(np.float32), np.zeros(len(inside), own.real.dtype)
-    for _ in range(3):
-        covariance = _covariance(own * np.sqrt(weight[inside]))
+    for refined in range(3):
+        covariance = _covariance(own * np.sqrt(weight[inside]) if refined else own)
         np.fill_diagonal(covariance, 0)
         gain = _largest(covariance)[1]
         beam = gain.conj() @ own
         left = _energy(own - gain[:, None] * beam) / len(beam)
-        noise = np.median(left) * len(fine) / (len(fine) - 1)
+        noise = median(left) * len(fine) / (len(fine) - 1)
         power[inside] = abs(beam) ** 2
         smooth = uniform_filter1d(power, _SMOOTHING, mode="wrap")
         weight = inside * (1 - _ratio(noise, smooth, 1.0)).clip(1e-3, 1).astype(np.float32)
@@ -170,11 +173,37 @@ def _covariance(values: np.ndarray) -> np.ndarray:
 
 def _largest(lower: np.ndarray) -> tuple[float, np.ndarray]:
     """The largest eigenvalue of a Hermitian matrix, and its vector, with a first phase of zero."""
-    last = len(lower) - 1
-    values, vectors = eigh(lower, subset_by_index=(last, last), driver="evx")
-    if not len(values):  # LAPACK can miss it where several are equal
-        values, vectors = eigh(lower)
-    return values[-1], vectors[:, -1] * np.exp(-1j * np.angle(vectors[0, -1]))
+    value, vector = _dominant(lower)
+    if np.isnan(value):
+        last = len(lower) - 1
+        values, vectors = eigh(lower, subset_by_index=(last, last), driver="evx")
+        if not len(values):  # LAPACK can miss it where several are equal
+            values, vectors = eigh(lower)
+        value, vector = values[-1], vectors[:, -1]
+    return value, (vector * np.exp(-1j * np.angle(vector[0]))).astype(lower.dtype)
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+def _dominant(lower: np.ndarray) -> tuple[float, np.ndarray]:
+    """The same by power iteration, in a tenth of LAPACK's time. NaN unless that is sure to be it.
+
+    An eigenvalue whose square is over half of the sum of all the squares is the largest.
+    """
+    size, squares = len(lower), np.zeros(len(lower))
+    matrix = np.empty((size, size), np.complex128)
+    for j in range(size):
+        for k in range(size):
+            matrix[j, k] = lower[j, k] if k <= j else np.conj(lower[k, j])
+            squares[j] += matrix[j, k].real ** 2 + matrix[j, k].imag ** 2
+    vector, value = np.zeros(size, np.complex128), 0.0
+    product = np.conj(matrix[squares.argmax()])
+    for _ in range(_MOST_STEPS if squares.sum() > 0 else 0):
+        vector = product / np.linalg.norm(product)
+        product = matrix @ vector
+        value = np.vdot(vector, product).real
+        if np.linalg.norm(product - value * vector) < _SETTLED * value:
+            return value if 2 * value**2 > squares.sum() else np.nan, vector
+    return np.nan, vector
 
 
 def _energy(values: np.ndarray) -> np.ndarray:
@@ -192,7 +221,7 @@ def _wander(
     """A phase with rms sigma leaves the share 1 - exp(-sigma^2) of the signal's power unfitted."""
     unfitted, whole = (abs(misfit) ** 2).sum(axis=1), (abs(product) ** 2).sum(axis=1)
     ratio = _ratio(unfitted, noise)
-    level = max(1.0, float(np.median(ratio[use])))
+    level = max(1.0, float(median(ratio[use])))
     share = _ratio(unfitted - level * noise, whole - level * noise).clip(0, 0.99)
     # Wilson and Hilferty's deviate of a chi-square; the noise itself is known to some 30 %.
     spread = 1 / (9 * blocks)

@@ -19,6 +19,7 @@ import numpy as np
 import xarray as xr
 
 from ....geometry import earth_centred, travel_time_ns
+from ....signal.median import median
 from ....signal.spectra import taper
 from ....signal.voltages import groups, known_delay_ns
 from ...evidence import DIMS
@@ -92,7 +93,7 @@ def beacon_phases(
             column["silence"].fill(Reason(Why.OUTSIDE_BAND))
             continue
         fault = measured["fault"].values
-        part = _Channels(*bands[index], model_ns - np.median(model_ns), fault, independent)
+        part = _Channels(*bands[index], model_ns - median(model_ns), fault, independent)
         found = {
             group: _within(part, rows, settings, is_outshone) for group, rows in rows_of.items()
         }
@@ -129,7 +130,7 @@ def _model(
     for rows in (*rows_of.values(), np.arange(len(placed))):
         if placed[rows].any():
             lacking = rows[np.isnan(travel_ns[rows])]
-            travel_ns[lacking] = np.median(travel_ns[rows][placed[rows]])
+            travel_ns[lacking] = median(travel_ns[rows][placed[rows]])
     return np.nan_to_num(travel_ns) + known_delay_ns(measured), placed
 
 
@@ -148,7 +149,7 @@ def _within(
 
     power = np.nansum(abs(spectra) ** 2, axis=1) / blocks.clip(min=1)[:, None]
     noise = np.sort(power, axis=1)[:, power.shape[1] // 4].clip(min=1e-30)
-    station_ns = np.median(part.model_ns[rows])
+    station_ns = median(part.model_ns[rows])
     fine = band.join(spectra * (noise.astype(np.float32) ** -0.5)[:, None, None])
     fine *= band.advance(part.model_ns[rows] - station_ns)
     channels = blocks[use].min() * 2 * band.half_width_mhz / band.channel_mhz * part.independent
@@ -162,7 +163,7 @@ def _within(
     unstable = (found.wander_sigmas > _UNSTABLE_SIGMAS) & (jitter_ns > settings.jitter_ns)
     if (use & unstable).any() and (use & ~unstable).sum() >= 2:
         found = eigen.solve(fine, band, use & ~unstable, good)
-    if np.median(found.error[use]) >= _MAX_PHASE_ERROR:
+    if median(found.error[use]) >= _MAX_PHASE_ERROR:
         return Reason(Why.TOO_WEAK)
     columns = {
         "delay_ns": -found.phase * part.ns_per_radian,
