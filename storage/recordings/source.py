@@ -4,7 +4,7 @@ import os
 import stat
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from io import RawIOBase
+from io import FileIO, RawIOBase
 from pathlib import Path
 
 from ...tasks.errors import InputError
@@ -119,7 +119,7 @@ class LocalFile(File):
         return self.path
 
     def open(self) -> RawIOBase:
-        return self.path.open("rb", buffering=0)
+        return FileIO(self.path)
 
     def size(self) -> int:
         return self.path.stat().st_size

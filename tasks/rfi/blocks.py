@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..errors import InputError
 from ..signal.spectra import sky_frequencies, transform
-from ..signal.voltages import as_voltages, sample_reader
+from ..signal.voltages import ReadSamples, as_voltages, sample_reader
 from .pairs.sums import ReadSpectra
 from .settings import RfiSettings
 
@@ -67,7 +67,7 @@ class VoltageBlocks:
     def group(self, rows: np.ndarray) -> GroupBlocks:
         """The blocks of these antennas."""
         size = self._size
-        first, last = _extent(self._samples, rows)
+        first, last = _extent(self._read, self._samples.shape[1], rows)
         clipped = np.zeros((len(rows), (last - first) // size), np.float32)
         lag = -first % size if len(self.keep) else 0
 
@@ -116,7 +116,8 @@ class StoredSpectra:
 
     def group(self, rows: np.ndarray) -> GroupBlocks:
         """The blocks of these antennas."""
-        first, last = _extent(self._spectra[:, :, len(self.frequency) // 2], rows)
+        middle = self._spectra[:, :, len(self.frequency) // 2]
+        first, last = _extent(lambda some, a, b: middle[some, a:b].values, middle.shape[1], rows)
 
         def read(antenna: int, blocks: slice) -> np.ndarray:
             spectra = self._spectra[
@@ -130,15 +131,14 @@ class StoredSpectra:
 Source = VoltageBlocks | StoredSpectra
 
 
-def _extent(values: xr.Variable, rows: np.ndarray) -> tuple[int, int]:
+def _extent(read: ReadSamples, length: int, rows: np.ndarray) -> tuple[int, int]:
     """The [first, last) columns outside which these rows are all NaN; all, if there are no data."""
-    length = values.shape[1]
 
     def margin(some: np.ndarray, limit: int, at_end: bool) -> int:
         for near in range(0, limit, _PROBE):
             far = min(near + _PROBE, limit)
-            columns = slice(length - far, length - near) if at_end else slice(near, far)
-            lost = np.isnan(values[some, columns].values).all(axis=0)
+            columns = (length - far, length - near) if at_end else (near, far)
+            lost = np.isnan(read(some, *columns)).all(axis=0)
             if not lost.all():
                 return near + int((lost[::-1] if at_end else lost).argmin())
         return limit

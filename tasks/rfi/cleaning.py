@@ -4,14 +4,14 @@ from functools import partial
 from numbers import Real
 
 import numpy as np
-import scipy.fft
 import xarray as xr
 from numba import njit
 
 from ..errors import ConfigError, expect
+from ..signal.fft import filtered
 from ..signal.labels import labelled
 from ..signal.spectra import sky_frequencies, sky_order, taper
-from ..signal.voltages import as_voltages, groups, lazy_samples
+from ..signal.voltages import as_voltages, groups, lazy_samples, sample_reader
 from .lines import check_flags
 
 TRANSFORM_LENGTH = 65536  # what air-shower analyses usually take
@@ -91,21 +91,22 @@ def _read_filtered(
     hop = length - 2 * margin
     first, end = start // hop * hop, -(-stop // hop) * hop
     low, high = max(first - margin, 0), min(end + margin, raw.shape[1])
-    out = np.empty((len(rows), stop - start), np.float32)
+    out, read = np.empty((len(rows), stop - start), np.float32), sample_reader(raw)
     for index, row in enumerate(rows if stop > start else ()):
         samples = np.full(end - first + 2 * margin, np.nan, np.float32)
-        samples[low - first + margin : high - first + margin] = raw[row, low:high].values
-        spectra = scipy.fft.rfft(_pieces(samples, taper("tukey", length), hop))
-        spectra *= gains[group_of[row]]
-        _join(scipy.fft.irfft(spectra), samples, margin)
+        samples[low - first + margin : high - first + margin] = read(
+            rows[index : index + 1], low, high
+        )[0]
+        pieces = _pieces(samples, length, hop)
+        _join(filtered(pieces, taper("tukey", length), gains[group_of[row]]), samples, margin)
         out[index] = samples[start - first + margin : stop - first + margin]
     return out
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
-def _pieces(samples: np.ndarray, weights: np.ndarray, hop: int) -> np.ndarray:
-    """Tapered pieces that start `hop` apart, each less its mean, with zeros for lost samples."""
-    length, zero = len(weights), np.float32(0)
+def _pieces(samples: np.ndarray, length: int, hop: int) -> np.ndarray:
+    """Pieces that start `hop` apart, each less its mean, with zeros for lost samples."""
+    zero = np.float32(0)
     pieces = np.empty(((len(samples) - length) // hop + 1, length), np.float32)
     for index in range(len(pieces)):
         piece, total, present = samples[index * hop : index * hop + length], zero, np.int32(0)
@@ -114,7 +115,7 @@ def _pieces(samples: np.ndarray, weights: np.ndarray, hop: int) -> np.ndarray:
             present = np.int32(present + (not np.isnan(piece[i])))
         mean = total / np.float32(present) if present else zero
         for i in range(length):
-            pieces[index, i] = (zero if np.isnan(piece[i]) else piece[i] - mean) * weights[i]
+            pieces[index, i] = zero if np.isnan(piece[i]) else piece[i] - mean
     return pieces
 
 

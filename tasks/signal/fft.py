@@ -11,8 +11,10 @@ transform Z is done in place by decimation in frequency. With W = exp(-2 pi i / 
 Steps that lead to none of the chosen channels are left out. Nothing is approximated.
 """
 
-from functools import lru_cache
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from math import prod
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -20,67 +22,92 @@ import scipy.fft
 from .simd import LANES, aligned, helper, kernel, load, read, splat, store, transposed, write
 
 _MOST_SAMPLES = 2**16  # the lanes of longer blocks do not fit in a processor's cache
+_NEAR_POINTS = 256  # are finished before the next are begun, while they are in the nearest cache
 _COS_1, _COS_2 = np.cos(2 * np.pi / 5), np.cos(4 * np.pi / 5)
 _SIN_1, _SIN_2 = np.sin(2 * np.pi / 5), np.sin(4 * np.pi / 5)
 
 
-class _Plan(NamedTuple):
-    steps: np.ndarray
-    """(step, 4): the radix, the first point, the span and the first twiddle of each split."""
-    twiddles: np.ndarray
-    places: np.ndarray
-    """(channel, 2): where Z_k and Z_(M - k) end up."""
-    factors: np.ndarray
-    """(channel, 2): what multiplies the first, and the conjugate of the second."""
-
-
 def channels_of(
-    blocks: np.ndarray, offsets: np.ndarray, weights: np.ndarray, channels: np.ndarray
+    blocks: np.ndarray, offsets: np.ndarray, weights: np.ndarray, channels: Sequence[int]
 ) -> np.ndarray:
     """X_k = sum over t of weights_t (blocks_t - offset) exp(-2 pi i k t / N), as (block, channel).
 
-    Takes float32 (block, sample), and any whole numbers k. Returns complex64.
+    Takes float32 (block, sample), and a range or tuple of any whole numbers k. Returns complex64.
     """
     size = blocks.shape[1]
-    channels = np.asarray(channels, np.intp) % size
-    plan = _plan(size, channels.tobytes())
-    if plan is None:
-        spectra = scipy.fft.rfft((blocks - offsets[:, None]) * weights)
-        chosen = spectra[:, np.minimum(channels, size - channels)]
-        return np.conj(chosen, out=chosen, where=channels > size // 2)
+    if not _radices(size) or len(channels) < LANES // 2:
+        k, spectra = np.mod(channels, size), scipy.fft.rfft((blocks - offsets[:, None]) * weights)
+        chosen = spectra[:, np.minimum(k, size - k)]
+        return np.conj(chosen, out=chosen, where=k > size // 2)
     spectra = np.empty((len(blocks), len(channels)), np.complex64)
     tiled = blocks.reshape(len(blocks), size // LANES, LANES)
-    _transform(tiled, offsets, weights, *plan, spectra.view(np.float32))
+    _transform(tiled, offsets, weights, *_for_channels(size, channels), spectra.view(np.float32))
     return spectra
 
 
-@lru_cache(maxsize=16)
-def _plan(size: int, packed_channels: bytes) -> _Plan | None:
-    """None for a size with a prime factor other than 2 and 5, which is left to SciPy."""
-    k, points, radices = np.frombuffer(packed_channels, np.intp), size // 2, []
+def filtered(blocks: np.ndarray, weights: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """Float32 (block, sample), tapered, with each channel of their transforms times a real gain."""
+    size = blocks.shape[1]
+    if not _radices(size):
+        return scipy.fft.irfft(scipy.fft.rfft(blocks * weights) * gains)
+    out, tiled = np.empty_like(blocks), blocks.reshape(len(blocks), size // LANES, LANES)
+    _filter(tiled, weights, *_for_gains(size, gains.astype(np.float32).tobytes()), out)
+    return out
+
+
+@cache
+def _radices(size: int) -> tuple[int, ...]:
+    """Empty for a size that is left to SciPy, as is one with a prime factor other than 2 and 5."""
+    radices: list[int] = []
     for radix in (4, 2, 5):
-        while points // np.prod(radices, dtype=int) % radix == 0:
+        while size // 2 % (prod(radices) * radix) == 0:
             radices.append(radix)
-    if np.prod(radices) != points or size % LANES or size > _MOST_SAMPLES or len(k) < LANES // 2:
-        return None
+    fits = 2 * prod(radices) == size and size % LANES == 0 and size <= _MOST_SAMPLES
+    return tuple(radices) if fits else ()
+
+
+@lru_cache(maxsize=16)
+def _for_channels(size: int, channels: Sequence[int]) -> tuple[np.ndarray, ...]:
+    """The steps and the twiddles; and by channel, the places and the factors of the equation."""
+    k, points = np.array(channels), np.arange(size // 2, dtype=np.uint32)
     # Splitting in place leaves the points in the order of their digits reversed.
-    place_of = np.arange(points).reshape(radices).T.ravel()
-    places = place_of[np.stack([k, -k], axis=1) % points]
-    steps, twiddles, length = [], [], points
-    for radix in radices:
+    places = points.reshape(_radices(size)).T.ravel()[np.stack([k, -k], axis=1) % len(points)]
+    factors = (1 + np.outer(np.exp(-2j * np.pi * k / size), [-1j, 1j])) / 2
+    return *_steps(size, places), places, factors.astype(np.complex64)
+
+
+@lru_cache(maxsize=16)
+def _for_gains(size: int, packed_gains: bytes) -> tuple[np.ndarray, ...]:
+    """The same from Z to conj(Z') of the filtered block, and from the transform of that to z'.
+
+    Z'_k = (s - d sin a) Z_k + i d cos a conj(Z_(M - k)), where a = 2 pi k / N, and s and d are half
+    of the sum and of the difference of the gains of the channels k and M - k.
+    """
+    gains, k = np.frombuffer(packed_gains, np.float32), np.arange(size // 2)
+    mean, half_step = (gains[k] + gains[-1 - k]) / 2, (gains[k] - gains[-1 - k]) / 2
+    angle, (steps, twiddles, places, _) = 2 * np.pi * k / size, _for_channels(size, range(len(k)))
+    factors = [-1j * half_step * np.cos(angle), mean - half_step * np.sin(angle)]
+    back = np.tile(np.complex64([0, 2 / size]), (len(k), 1))
+    return steps, twiddles, places[:, ::-1].copy(), np.stack(factors, 1, dtype=np.complex64), back
+
+
+def _steps(size: int, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Those that lead to these places: the first point, the end, the radix, the span and the first
+    twiddle of each. And the twiddles.
+    """
+    steps: list[list[int]] = []
+    twiddles, length = list[np.ndarray](), size // 2
+    for radix in _radices(size):
         span, before = length // radix, sum(map(len, twiddles))
-        steps += [(radix, part * length, span, before) for part in np.unique(places // length)]
+        firsts = np.unique(places // length).astype(int) * length
+        breaks = (np.diff(firsts) > length) | (np.diff(firsts // _NEAR_POINTS) > 0)
+        for run in np.split(firsts, np.flatnonzero(breaks) + 1):
+            steps.append([run[0], run[-1] + length, radix, span, before])
         turns = np.outer(np.arange(span), np.arange(1, radix)).ravel() / length
         twiddles.append(np.exp(-2j * np.pi * turns))
         length = span
-    steps.sort(key=lambda step: step[1])  # each part is finished while it is in the nearest cache
-    factors = (1 + np.outer(np.exp(-2j * np.pi * k / size), [-1j, 1j])) / 2
-    return _Plan(
-        np.array(steps, np.uint32),
-        np.concatenate(twiddles).astype(np.complex64),
-        places.astype(np.uint32),
-        factors.astype(np.complex64),
-    )
+    steps.sort(key=lambda step: step[0] // _NEAR_POINTS)
+    return np.array(steps, np.uint32), np.concatenate(twiddles).astype(np.complex64)
 
 
 @kernel
@@ -94,14 +121,36 @@ def _transform(
     factors: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    samples = aligned(len(weights) * LANES).reshape(len(weights), LANES)
-    z = samples.reshape(len(weights) // 2, 2, LANES)
+    z = aligned(len(weights) * LANES).reshape(-1, 2, LANES)
     for first in range(0, len(blocks), LANES):
         # Lanes that are left over do the last block again.
         rows = np.minimum(np.arange(first, first + LANES), len(blocks) - 1)
-        _gather(blocks, rows, offsets[rows], weights, samples)
+        _gather(blocks, rows, offsets[rows], weights, z.reshape(-1, LANES))
         _split(z, steps, twiddles)
         _scatter(z, places, factors, rows, out)
+
+
+@kernel
+def _filter(
+    blocks: np.ndarray,
+    weights: np.ndarray,
+    steps: np.ndarray,
+    twiddles: np.ndarray,
+    places: np.ndarray,
+    factors: np.ndarray,
+    back: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    z = aligned(len(weights) * LANES).reshape(-1, 2, LANES)
+    changed = aligned(len(weights) * LANES).reshape(-1, 2, LANES)
+    for first in range(0, len(blocks), LANES):
+        rows = np.minimum(np.arange(first, first + LANES), len(blocks) - 1)
+        _gather(blocks, rows, np.zeros(LANES, np.float32), weights, z.reshape(-1, LANES))
+        _split(z, steps, twiddles)
+        for k in range(len(places)):
+            write(changed, (k,), _channel(z, places, factors, k))
+        _split(changed, steps, twiddles)
+        _scatter(changed, places, back, rows, out)
 
 
 @helper
@@ -129,17 +178,21 @@ def _gather(
 def _split(z: np.ndarray, steps: np.ndarray, twiddles: np.ndarray) -> None:
     """Each step turns a transform of radix x span points into radix transforms of span points."""
     for step in range(len(steps)):
-        radix, first, span, twiddle = steps[step, 0], steps[step, 1], steps[step, 2], steps[step, 3]
-        if radix == 2:
-            for j in range(span):
-                a, b = read(z, (first + j,)), read(z, (first + j + span,))
-                _put(z, first + j, span, (_plus(a, b), _minus(a, b)), twiddles, twiddle + j)
-        elif radix == 4:
-            for j in range(span):
-                _put(z, first + j, span, _of_four(z, first + j, span), twiddles, twiddle + 3 * j)
-        else:
-            for j in range(span):
-                _put(z, first + j, span, _of_five(z, first + j, span), twiddles, twiddle + 4 * j)
+        radix, span, twiddle = steps[step, 2], steps[step, 3], steps[step, 4]
+        for first in range(steps[step, 0], steps[step, 1], radix * span):
+            if radix == 2:
+                for j in range(span):
+                    _put(z, first + j, span, _of_two(z, first + j, span), twiddles, twiddle + j)
+            elif radix == 4:
+                for j in range(span):
+                    _put(
+                        z, first + j, span, _of_four(z, first + j, span), twiddles, twiddle + 3 * j
+                    )
+            else:
+                for j in range(span):
+                    _put(
+                        z, first + j, span, _of_five(z, first + j, span), twiddles, twiddle + 4 * j
+                    )
 
 
 @helper
@@ -167,6 +220,12 @@ def _channel(z: np.ndarray, places: np.ndarray, factors: np.ndarray, index: int)
     total, factor = _times(own, factors[k, 0]), factors[k, 1]
     c, d = splat(factor.real), splat(factor.imag)
     return total[0] + real * c + imaginary * d, total[1] + real * d - imaginary * c
+
+
+@helper
+def _of_two(z: np.ndarray, at: int, span: int) -> Any:
+    a, b = read(z, (at,)), read(z, (at + span,))
+    return _plus(a, b), _minus(a, b)
 
 
 @helper

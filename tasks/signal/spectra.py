@@ -97,11 +97,11 @@ def transform(
         for block in np.flatnonzero(outliers):
             impulses[block], left_out = _impulses(samples[block] - means[block], blank)
             samples[block, left_out] = offsets[block]
-    channels = np.arange(size // 2 + 1) if channels is None else channels
     # A channel's number at its sky frequency also undoes the mirroring of an even zone.
-    at_sky = channels + (nyquist_zone - 1) * (size // 2)
+    band = range((nyquist_zone - 1) * (size // 2), nyquist_zone * (size // 2) + 1)
+    at_sky = band if channels is None else tuple((channels + band.start).tolist())
     spectra = channels_of(samples, offsets, taper(window, size), at_sky)
-    return spectra.reshape(*shape, len(channels)), clipped.reshape(shape), impulses.reshape(shape)
+    return spectra.reshape(*shape, len(at_sky)), clipped.reshape(shape), impulses.reshape(shape)
 
 
 @cache

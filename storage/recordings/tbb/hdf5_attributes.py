@@ -57,26 +57,34 @@ class Attributes:
             attribute.read(values, stored)
         return printable(values[0].partition(b"\0")[0].decode(errors="replace").strip(), 200)
 
-    def quantity(self, name: str, units: Units) -> np.ndarray:
+    def quantity(self, name: str, units: Units) -> list[float]:
         """The values times the factor of their `_UNIT`. LookupError if that is not in `units`."""
         values = self.numbers(name)
         if not len(values):
-            return values
+            return []
         unit = self.text(f"{name}_UNIT")
         factor = units.get(plain(unit).lower())
         if factor is None:
             raise LookupError(f"{name} is ignored: its unit '{unit}' is unknown")
-        with np.errstate(over="ignore", invalid="ignore"):
-            return values * factor
+        return [value * factor for value in values.tolist()]
 
     def _open(self, *names: str) -> tuple[h5a.AttrID, h5t.TypeID, int]:
         """The first that exists, its type and its number of values. Without values, no type."""
         for key in map(str.encode, names):
             if h5a.exists(self._owner, key):
                 attribute = h5a.open(self._owner, key)
-                count = _bounded(attribute.get_space().get_simple_extent_npoints())
-                return attribute, attribute.get_type() if count else None, count
+                stored = attribute.get_type()
+                count = _bounded(_count(attribute, stored))
+                return attribute, stored if count else None, count
         return None, None, 0
+
+
+def _count(attribute: h5a.AttrID, stored: h5t.TypeID) -> int:
+    """For strings of variable length it may be too many. Its shape would take ten times as long."""
+    try:
+        return attribute.get_storage_size() // max(1, stored.get_size())
+    except RuntimeError:  # h5py takes a size of zero for a failure
+        return attribute.get_space().get_simple_extent_npoints()
 
 
 def _bounded(count: int) -> int:

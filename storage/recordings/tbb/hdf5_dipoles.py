@@ -133,7 +133,7 @@ class DipoleReader:
         self, attributes: Attributes, name: str, units: Units, count: int
     ) -> tuple[float, ...]:
         try:
-            values = attributes.quantity(name, units).tolist()
+            values = attributes.quantity(name, units)
         except LookupError as error:
             self._notes.add(printable(error))
             values = []

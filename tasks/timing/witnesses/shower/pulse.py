@@ -61,14 +61,15 @@ def _add_nearby_power(trace: np.ndarray, step: int, reach: int, total: np.ndarra
     The power is that of a step and the one before it. Lost samples have none.
     """
     power = np.zeros(len(total) + 2 * reach, np.float32)
-    before, whole, count = np.float32(0), np.float64(0), np.int64(0)
+    own, both = np.zeros(len(total), np.float32), power[reach : reach + len(total)]
+    for at in range(step):
+        for index in range(len(total)):
+            sample = trace[np.uintp(index * step + at)]
+            own[index] += np.float32(0) if np.isnan(sample) else sample * sample
+    whole, count = np.float64(0), np.int64(0)
     for index in range(len(total)):
-        own = np.float32(0)
-        for at in range(index * step, (index + 1) * step):
-            sample = trace[at]
-            own += np.float32(0) if np.isnan(sample) else sample * sample
-        both, before = own + (before if index else own), own
-        power[index + reach], whole, count = both, whole + both, count + (both > 0)
+        both[index] = own[index] + own[max(index - 1, 0)]
+        whole, count = whole + both[index], count + (both[index] > 0)
     # Floats that are not negative sort as their bits do, and only integers' max is vectorized.
     bits = np.zeros(len(total), np.int32)
     for shift in range(2 * reach + 1):
