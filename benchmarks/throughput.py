@@ -1,10 +1,12 @@
 """What does a campaign cost beyond reading and transforming its samples, now and in a release?
 
-    python benchmarks/throughput.py FOLDER [--release PYTHON] [--events 8] [--stations 4]
+    python benchmarks/throughput.py FOLDER [--release PYTHON] [--events 24] [--stations 4] [--rounds 3]
 
 PYTHON is that of an environment in which the release is installed. One event is simulated and
 copied to other times. FOLDER takes 77 MB a station and event, and what it holds already is reused.
 Needs Linux. Times on the clock need two idle cores; those of the processor suffer less.
+A shared host can change speed from minute to minute, so each figure is the median of some rounds,
+in which this code and the release take turns.
 """
 
 import os
@@ -20,6 +22,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -37,6 +40,9 @@ from steadyphase.simulation import Scene, simulate_event
 SUPERTERP = ["CS002", "CS003", "CS004", "CS005", "CS006", "CS007"]
 APART_S = 4 * 3600
 WORKERS = 2
+_YARDSTICK_FILES = 48
+_STATION = "a station over h5py and FFT"
+_START, _IDLE = "seconds to start and end", "seconds with nothing to do"
 _PR_SET_CHILD_SUBREAPER = 36  # from linux/prctl.h
 
 
@@ -49,12 +55,13 @@ class Cost(NamedTuple):
     """Of the largest process."""
 
 
-class Figures(NamedTuple):
-    flagging: dict[str, float]
-    station: np.ndarray
-    """Core-seconds a station by the clock, and by the processor, over the yardstick's."""
+class Round(NamedTuple):
+    yardstick_s: float
+    station_s: np.ndarray
+    """Core-seconds a station, by the clock and by the processor."""
     start: Cost
     idle: Cost
+    peak_gb: float
 
 
 def make_archives(folder: Path, events: int, stations: int) -> tuple[list[Path], list[Path]]:
@@ -101,33 +108,41 @@ def yardstick_s(files: list[Path]) -> float:
     """The mean of one file. It also leaves them all in the page cache, for every contender."""
     for path in files:
         path.read_bytes()
-    started = time.process_time()
-    for path in files:
+    started, timed = time.process_time(), files[:_YARDSTICK_FILES]
+    for path in timed:
         read_and_transform(path)
-    return (time.process_time() - started) / len(files)
+    return (time.process_time() - started) / len(timed)
 
 
-def measure(whose: str, python: str, full: list[Path], tiny: list[Path], store: Path) -> Figures:
-    def afresh(events: list[Path]) -> Cost:
-        shutil.rmtree(store, ignore_errors=True)
-        return run(python, events, store)
+def afresh(python: str, events: list[Path], store: Path) -> Cost:
+    shutil.rmtree(store, ignore_errors=True)
+    return run(python, events, store)
 
+
+def one_round(python: str, full: list[Path], tiny: list[Path], store: Path) -> Round:
     files = [path for event in full for path in sorted(event.iterdir())]
-    print_flagging(flagging := flagging_seconds(python, files[0]), whose)
-    afresh([full[0], tiny[1]])  # compiles the modules and the kernels
-    start, before = afresh(tiny), yardstick_s(files)
-    whole, after = afresh(full), yardstick_s(files)
-    idle = run(python, full, store)
+    start, before = afresh(python, tiny, store), yardstick_s(files)
+    whole, after = afresh(python, full, store), yardstick_s(files)
     station_s = np.subtract(whole[:2], start[:2]) * (WORKERS, 1) / len(files)
-    station = station_s / np.mean([before, after])
+    return Round((before + after) / 2, station_s, start, run(python, full, store), whole.peak_gb)
+
+
+def summed_up(whose: str, rounds: list[Round]) -> dict[str, np.ndarray]:
+    """Print and return the medians, each by the clock and by the processor."""
+    rows = {
+        "core-seconds a station": [own.station_s for own in rounds],
+        _STATION: [own.station_s / own.yardstick_s for own in rounds],
+        _START: [own.start[:2] for own in rounds],
+        _IDLE: [own.idle[:2] for own in rounds],
+    }
     print(f"{whose}, `run` on {WORKERS} workers, by the clock and by the processor:")
-    print(f"  core-seconds a station, of {len(files)}: {station_s[0]:.2f}, {station_s[1]:.2f}")
-    yardstick = f"h5py and FFT ({before:.3f} s before, {after:.3f} s after)"
-    print(f"  over {yardstick}: {station[0]:.2f}, {station[1]:.2f}")
-    for what, cost in (("starting and ending", start), ("nothing to do", idle)):
-        print(f"  {what}: {cost.clock_s:.1f} s, {cost.processor_s:.1f} s")
-    print(f"  the largest process peaks at {whole.peak_gb:.2f} GB", flush=True)
-    return Figures(flagging, station, start, idle)
+    print("  seconds of h5py and FFT:", ", ".join(f"{own.yardstick_s:.3f}" for own in rounds))
+    medians = {what: np.median(values, axis=0) for what, values in rows.items()}
+    for what, (clock, processor) in medians.items():
+        each = ", ".join(f"{own[0]:.2f}" for own in rows[what])
+        print(f"  {what}: {clock:.2f} (of {each}), {processor:.2f}")
+    print(f"  the largest process peaks at {max(own.peak_gb for own in rounds):.2f} GB", flush=True)
+    return medians
 
 
 def print_steps(events: list[Path]) -> None:
@@ -151,7 +166,7 @@ def print_steps(events: list[Path]) -> None:
     print(f"This code in one process, over h5py and FFT: {steps}")
 
 
-def main(folder: Path, release: str | None, events: int, stations: int) -> None:
+def main(folder: Path, release: str | None, events: int, stations: int, rounds: int) -> None:
     # Workers outlive their parents, and only the time of a process that is waited for is counted.
     ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     # Both sides start from compiled code, as an installed program does, and write it here.
@@ -160,22 +175,26 @@ def main(folder: Path, release: str | None, events: int, stations: int) -> None:
     os.environ.setdefault("NUMBA_CACHE_DIR", str(folder / "kernels"))
     reuse_freed_memory()  # or the yardstick would pay for page faults that the workers are spared
     with ProcessPoolExecutor(1) as aside:  # because commands inherit this process's peak memory
-        archives = aside.submit(make_archives, folder, events, stations).result()
-    ours = measure("This code", sys.executable, *archives, folder / "store")
-    theirs = release and measure("The release", release, *archives, folder / "store")
-    print_steps(archives[0][:4])
+        full, tiny = aside.submit(make_archives, folder, events, stations).result()
+    pythons = {"This code": sys.executable} | ({"The release": release} if release else {})
+    flagging, taken = {}, {whose: [] for whose in pythons}
+    for whose, python in pythons.items():
+        afresh(python, [full[0], tiny[1]], folder / "store")  # compiles the modules and the kernels
+        flagging[whose] = flagging_seconds(python, min(full[0].iterdir()))
+        print_flagging(flagging[whose], whose)
+    for _, (whose, python) in product(range(rounds), pythons.items()):
+        taken[whose].append(one_round(python, full, tiny, folder / "store"))
+    ours, *others = [summed_up(*entry) for entry in taken.items()]
+    print_steps(full[:4])
 
-    report(f"a station at most 3 times h5py and FFT: {ours.station[0]:.2f}", ours.station[0] <= 3)
-    for target, met in meets_targets(ours.flagging).items():
+    report(f"{_STATION}: {ours[_STATION][0]:.2f} (target 3)", ours[_STATION][0] <= 3)
+    for target, met in meets_targets(flagging["This code"]).items():
         report(target, met)
-    if theirs:
+    for theirs in others:
         print("Over the release, by the clock and by the processor:")
-        print("  a station: {:.2f}, {:.2f}".format(*ours.station / theirs.station))
-        for what, own, other, target in (
-            ("starting and ending", ours.start, theirs.start, 0.5),
-            ("nothing to do", ours.idle, theirs.idle, 0.25),
-        ):
-            clock, processor = np.divide(own[:2], other[:2])
+        print("  a station: {:.2f}, {:.2f}".format(*ours[_STATION] / theirs[_STATION]))
+        for what, target in ((_START, 0.5), (_IDLE, 0.25)):
+            clock, processor = ours[what] / theirs[what]
             report(f"  {what}: {clock:.2f}, {processor:.2f} (target {target})", clock <= target)
 
 
@@ -183,7 +202,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--release", metavar="PYTHON")
-    parser.add_argument("--events", type=int, default=8)
+    parser.add_argument("--events", type=int, default=24)
     parser.add_argument("--stations", type=int, default=4, choices=range(1, 7))
+    parser.add_argument("--rounds", type=int, default=3)
     given = parser.parse_args()
-    main(given.folder.absolute(), given.release, given.events, given.stations)
+    main(given.folder.absolute(), given.release, given.events, given.stations, given.rounds)

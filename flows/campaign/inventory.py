@@ -10,10 +10,10 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 from ...storage.archive.grouping import EventFiles, event_id
+from ...storage.archive.headers import packed_headers
 from ...storage.archive.survey import Survey
 from ...storage.archive.unpacking import STORE_MARKER
 from ...storage.recordings.addresses import Address, as_files
-from ...storage.recordings.parsed import packed_headers
 from ...storage.recordings.source import File, Source
 from ...storage.settings.config import Config
 from ...storage.store.catalogue import Catalogue
@@ -120,7 +120,9 @@ def take_inventory(
     for file, surveys in cache.current(catalogue.lacks):
         catalogue.add(file, surveys)
         left -= 1
-    for batch in _surveyed(catalogue, left, config, cluster, gives_up=writes and not cluster):
+    if writes and not cluster and left > _SURVEY_BATCH:
+        raise TooManyToSurveyError
+    for batch in _surveyed(catalogue, left, config, cluster):
         for file, surveys in batch.surveys.items():
             catalogue.add(file, surveys)
         if cluster or writes:
@@ -181,20 +183,20 @@ def _spelt_out(archive: Sequence[Address], store: Store | None) -> Sequence[Addr
 
 
 def _surveyed(
-    catalogue: Catalogue, count: int, config: Config, cluster: "Cluster | None", gives_up: bool
+    catalogue: Catalogue, count: int, config: Config, cluster: "Cluster | None"
 ) -> Iterator[Surveyed]:
     """Of the `count` files that the catalogue lacks. The caller adds each batch to it."""
-    # A few files are not worth starting a cluster for, but new recordings will need one anyway.
-    may_hand_on, recordings = bool(cluster) or gives_up, 0
-    while count and not (may_hand_on and (count > _SURVEY_BATCH or recordings >= _FEW_RECORDINGS)):
-        if not (files := catalogue.unsurveyed(1 if may_hand_on else _SURVEY_BATCH)):
-            return
-        yield (batch := survey_step(files, config))
-        count, recordings = count - len(files), recordings + len(batch.headers)
+    if not cluster:
+        while files := catalogue.unsurveyed(_SURVEY_BATCH):
+            yield survey_step(files, config)
+        return
+    # A few files are not worth starting the cluster for, but new recordings will need it anyway.
+    recordings = 0
+    while 0 < count <= _SURVEY_BATCH and recordings < _FEW_RECORDINGS:
+        yield (batch := survey_step(catalogue.unsurveyed(1), config))
+        count, recordings = count - 1, recordings + len(batch.headers)
     if not count:
         return
-    if not cluster:
-        raise TooManyToSurveyError
     # Several batches a thread, so that none is left waiting for another's last.
     size = min(_SURVEY_BATCH, 1 + count // (10 * max(1, cluster.threads)))
     with progress("files", count, 0, cluster.say) as advance:

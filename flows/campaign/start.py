@@ -28,6 +28,7 @@ from .idle import run_if_idle
 from .inventory import as_parameter
 from .plan import Selection
 from .telling.notify import addresses
+from .workers import warm_up
 
 
 def run_campaign(
@@ -95,7 +96,7 @@ def _servers(settings: Config) -> Iterator[None]:
         with importing():
             from ..runtime.cluster import prepare_scheduler
             from ..runtime.local import workers_prepared
-        with workers_prepared(settings.cluster, f"{__package__}.warm_up"):
+        with workers_prepared(settings.cluster, warm_up):
             with importing():
                 from ..runtime.prefect_setup import server
             with server(meanwhile=import_the_rest, early=early):

@@ -11,10 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from ...storage.archive.grouping import EventFiles
+from ...storage.archive.headers import packed_headers, take_over
 from ...storage.archive.listing import survey_file
 from ...storage.archive.reading import read_event
 from ...storage.archive.survey import Survey
-from ...storage.recordings.parsed import packed_headers, take_over
+from ...storage.lofar import station_centres_m
 from ...storage.recordings.source import File, Source
 from ...storage.settings.config import Config
 from ...storage.store.parquet_tables import storing, to_arrow
@@ -22,6 +23,7 @@ from ...storage.store.provenance import Record, Rows
 from ...storage.store.zarr_groups import read_measured, stored_fingerprint, write_measured
 from ...tasks.drone.settings import Flight
 from ...tasks.measure import would_gain
+from ...tasks.signal.simd import aligned
 from ...tasks.signal.spectra import block_spectra
 from ...tasks.solve import event_row
 from ...tasks.tables import Tables
@@ -35,6 +37,14 @@ _FIRST_PAUSE_S = 0.5
 
 class DamagedGroupError(Exception):
     """A Zarr group is not what its record says. Unlike bad input, that is tried again next run."""
+
+
+def warm_up() -> None:
+    """What a worker would do in its first event, for the process that all are forked from."""
+    import dask.array  # noqa: F401  (xarray imports it when it makes its first variable)
+
+    aligned(1)  # Numba sets itself up at its first call
+    station_centres_m()  # reads the table of all antennas
 
 
 class Surveyed(NamedTuple):

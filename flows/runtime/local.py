@@ -4,7 +4,7 @@ import logging
 import os
 import signal
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import forkserver, resource_tracker
 from typing import Any
@@ -17,6 +17,11 @@ from ...storage.settings.config import ClusterSettings
 from .keys import keys_in_memory, pages_that_only_show
 
 _METHOD = "distributed.worker.multiprocessing-method"
+# Dask's own intervals suit tasks of milliseconds, and take a twentieth of the cores from ours.
+_CALMER = {
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.worker.profile.interval": "100ms",
+}
 
 
 class _Nanny(Nanny):
@@ -28,7 +33,7 @@ class _Nanny(Nanny):
 
 @contextmanager
 def local_cluster(settings: ClusterSettings) -> Iterator[LocalCluster]:
-    with _main_hidden():
+    with _main_hidden(), dask.config.set(_unless_chosen(_CALMER)):
         with pages_that_only_show():
             cluster = LocalCluster(
                 n_workers=settings.workers or CPU_COUNT,
@@ -54,10 +59,10 @@ def shield_from_ctrl_c(client: Client) -> None:
 
 
 @contextmanager
-def workers_prepared(settings: ClusterSettings, module: str) -> Iterator[None]:
-    """Import a module in the background now, once for all workers of a cluster started within.
+def workers_prepared(settings: ClusterSettings, prepare: Callable[[], object]) -> Iterator[None]:
+    """Call a function in the background now, once for all workers of a cluster started within.
 
-    They are forked from the process that did. Otherwise each takes seconds to import it itself.
+    They are forked from the process that did. Otherwise each takes seconds to import its module.
     """
     server: Any = forkserver._forkserver  # Python has no public way to ask for it or to end it
     local = settings.kind == "local" and not settings.scheduler
@@ -68,14 +73,24 @@ def workers_prepared(settings: ClusterSettings, module: str) -> Iterator[None]:
             stack.callback(server.set_forkserver_preload, server._preload_modules)
             server.set_forkserver_preload([f"{__package__}.preload"])
             with suppress(OSError):  # TMPDIR may be too long for the name of a socket
-                _start_fork_server(module)
+                _start_fork_server(f"{prepare.__module__}:{prepare.__name__}")
                 stack.callback(server._stop)
                 stack.callback(lambda: os.kill(server._forkserver_pid, signal.SIGKILL))
                 stack.enter_context(dask.config.set({_METHOD: "forkserver"}))
         yield
 
 
-def _start_fork_server(module: str) -> None:
+def _unless_chosen(settings: Mapping[str, str]) -> dict[str, str]:
+    """Those that the user's configuration of Dask leaves at their defaults."""
+    defaults = dask.config.merge(*dask.config.defaults)
+    return {
+        key: value
+        for key, value in settings.items()
+        if dask.config.get(key) == dask.config.get(key, config=defaults)
+    }
+
+
+def _start_fork_server(function: str) -> None:
     """With what a nanny would give a new worker, and deaf to Ctrl-C as it will be."""
     given = dask.config.get("distributed.nanny.pre-spawn-environ")
     variables = {
@@ -84,7 +99,7 @@ def _start_fork_server(module: str) -> None:
         # It must import what we would, and by default it looks in the working directory first.
         "PYTHONPATH": os.pathsep.join(sys.path),
         "PYTHONSAFEPATH": "1",
-        "STEADYPHASE_PRELOAD": f"distributed {module}",
+        "STEADYPHASE_PRELOAD": function,
     }
     resource_tracker.ensure_running()  # first, because it unblocks the signal
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})

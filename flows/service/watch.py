@@ -21,7 +21,6 @@ from ...storage.recordings.source import File
 from ...storage.settings.config import Config
 from ...storage.store.folder import Store, writing
 from ...tasks.errors import ConfigError, SteadyphaseError
-from .. import campaign
 from ..campaign.flights import plan_after_flights, solve_flights
 from ..campaign.inventory import as_parameter, take_inventory
 from ..campaign.plan import Selection, make_plan
@@ -29,6 +28,7 @@ from ..campaign.process import process_events, record_refused
 from ..campaign.start import checked_campaign
 from ..campaign.status import check_plan
 from ..campaign.telling.briefing import describe_plan, remember_run
+from ..campaign.workers import warm_up
 from ..local.events import Paths
 from ..results.activity import note_activity, noted_run
 from ..results.dashboard.of_run import Dashboard
@@ -65,7 +65,7 @@ def watch_campaign(
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         # Dask's profiler hoards call trees in each process, which come to hundreds of MB.
         stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
-        stack.enter_context(workers_prepared(settings.cluster, f"{campaign.__name__}.warm_up"))
+        stack.enter_context(workers_prepared(settings.cluster, warm_up))
         opened = stack.enter_context(writing(store))
         pages = stack.enter_context(Dashboard(opened, say_when))
         stack.enter_context(noted_run(opened))

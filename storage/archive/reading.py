@@ -10,7 +10,6 @@ from ...tasks.errors import InputError
 from ...tasks.signal.voltages import lazy_samples
 from ..known.apply import apply_known
 from ..notes import Notes, listed
-from ..recordings.formats import open_recording
 from ..recordings.generic import is_zarr, iso_time, open_generic
 from ..recordings.limits import MAX_DIPOLES, MAX_SAMPLES
 from ..recordings.source import Source
@@ -19,6 +18,7 @@ from ..settings.input import InputSettings
 from ..settings.known import KnownSettings
 from .alignment import AlignedSamples, Row, common_span, usable_copies
 from .grouping import EventFiles
+from .headers import recording_in
 from .labels import Dipoles, antenna_labels, commonest, in_one_band, nyquist_zone, with_forced_set
 from .survey import dumps, explain
 
@@ -102,7 +102,7 @@ def _traces(
     traces, formats = [], set()
     for path in paths:
         try:
-            recording = open_recording(path, settings)
+            recording = recording_in(path, settings)
         except (InputError, FileNotFoundError, PermissionError) as error:
             # Any other OSError may pass with a retry, which is better than half an event.
             notes.add(explain(path, error))

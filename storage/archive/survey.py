@@ -9,11 +9,12 @@ from pydantic import BaseModel, PlainSerializer, PlainValidator
 
 from ...tasks.errors import InputError, SteadyphaseError
 from ..recordings.addresses import from_steps, to_steps
-from ..recordings.formats import NotARecordingError, open_recording
+from ..recordings.formats import NotARecordingError
 from ..recordings.generic import is_zarr, open_generic, time_ns
 from ..recordings.source import Source
 from ..recordings.trace import Trace
 from ..settings.input import InputSettings
+from .headers import recording_in
 
 _AnySource = Annotated[
     Source,
@@ -77,7 +78,7 @@ def survey(path: Source, settings: InputSettings) -> Survey:
     try:
         if is_zarr(path):
             return Survey(path=path, kind="recording", format="zarr", spans=_zarr_spans(path))
-        recording = open_recording(path, settings)
+        recording = recording_in(path, settings)
     except InputError as error:
         return unused(path, error)
     except (OSError, SteadyphaseError):

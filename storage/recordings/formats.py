@@ -4,7 +4,6 @@ import re
 
 from ...tasks.errors import InputError
 from ..settings.input import InputSettings
-from . import parsed
 from .lopes import holds_lopes, read_lopes
 from .source import Source
 from .tar import holds_tar
@@ -33,14 +32,7 @@ def unreadable(source: Source, why: str) -> InputError:
 
 
 def open_recording(source: Source, settings: InputSettings) -> Recording:
-    """Read a file's headers. The message of an `InputError` is a sentence less the file's name.
-
-    A file that has not changed since it was last parsed is not parsed again.
-    """
-    return parsed.recall(source, settings) or parsed.remember(source, settings, _read)
-
-
-def _read(source: Source, settings: InputSettings) -> Recording:
+    """Read a file's headers. The message of an `InputError` is a sentence less the file's name."""
     if source.is_special():
         raise NotARecordingError("is not a regular file")
     with source.open() as file:

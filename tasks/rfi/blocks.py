@@ -138,7 +138,7 @@ def _extent(read: ReadSamples, length: int, rows: np.ndarray) -> tuple[int, int]
         for near in range(0, limit, _PROBE):
             far = min(near + _PROBE, limit)
             columns = (length - far, length - near) if at_end else (near, far)
-            lost = np.isnan(read(some, *columns)).all(axis=0)
+            lost = np.asarray(np.isnan(read(some, *columns)).all(axis=0))
             if not lost.all():
                 return near + int((lost[::-1] if at_end else lost).argmin())
         return limit

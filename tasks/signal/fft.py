@@ -87,7 +87,7 @@ def _for_gains(size: int, packed_gains: bytes) -> tuple[np.ndarray, ...]:
     mean, half_step = (gains[k] + gains[-1 - k]) / 2, (gains[k] - gains[-1 - k]) / 2
     angle, (steps, twiddles, places, _) = 2 * np.pi * k / size, _for_channels(size, range(len(k)))
     factors = [-1j * half_step * np.cos(angle), mean - half_step * np.sin(angle)]
-    back = np.tile(np.complex64([0, 2 / size]), (len(k), 1))
+    back = np.tile(np.array([0, 2 / size], np.complex64), (len(k), 1))
     return steps, twiddles, places[:, ::-1].copy(), np.stack(factors, 1, dtype=np.complex64), back
 
 

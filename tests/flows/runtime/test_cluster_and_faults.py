@@ -55,11 +55,8 @@ def test_both_workers_of_a_running_cluster_do_tasks_named_by_step_and_event(
     assert_same_tables(store, small.store)
     assert summary.dashboard == dask_cluster.dashboard_link
     keys = [task["key"] for task in stream.data]
-    assert {key_split(key) for key in keys} == {
-        "measure",
-        "solve",
-        "reduce",
-    }  # the dashboard's bars
+    bars = {"survey", "measure", "solve", "reduce"}  # of the dashboard
+    assert {key_split(key) for key in keys} == bars
     keys = [key for key in keys if key_split(key) != "reduce"]
     assert {key.split("-")[1] for key in keys} == set(small.store.table("events")["event"])
     assert {task["worker"] for task in stream.data} == set(dask_cluster.nthreads())

@@ -16,6 +16,7 @@ from distributed.core import rpc
 from running import wait_for
 
 from steadyphase import SteadyphaseError
+from steadyphase.flows.campaign.workers import warm_up
 from steadyphase.flows.runtime import supervisor
 from steadyphase.flows.runtime.cluster import Cluster
 from steadyphase.flows.runtime.keys import keys_in_memory
@@ -36,7 +37,7 @@ def own():
     settings, seen = ClusterSettings(workers=1, dashboard="127.0.0.1:0"), SimpleNamespace(said=[])
     routes = [*dask.config.get(ROUTES), "distributed.http.scheduler.api"]
     with (
-        workers_prepared(settings, "wave"),
+        workers_prepared(settings, warm_up),
         Cluster(settings, seen.said.append, lambda _, s: vars(seen).update(scheduler=s)) as cluster,
     ):
         with dask.config.set({ROUTES: routes}):
@@ -108,14 +109,18 @@ def test_a_long_task_is_named_while_the_run_waits_for_it(own, monkeypatch, tmp_p
 @pytest.mark.skipif(not psutil.LINUX, reason="workers are forked only there")
 def test_workers_come_prepared_and_so_does_one_that_replaces_another(own):
     def state():
-        return os.getpid(), "wave" in sys.modules, psutil.Process().environ()
+        return (
+            os.getpid(),
+            {"dask.array", "numba.np.arraymath"} <= set(sys.modules),
+            psutil.Process().environ(),
+        )
 
     first, _, _ = own.client.submit(state, pure=False).result()
     os.kill(first, signal.SIGKILL)
     second, imported, environment = own.client.submit(state, pure=False).result()
     assert second != first
     assert imported
-    assert environment["STEADYPHASE_PRELOAD"] == "distributed wave"
+    assert environment["STEADYPHASE_PRELOAD"] == "steadyphase.flows.campaign.workers:warm_up"
     assert environment["OPENBLAS_NUM_THREADS"] == "1"
     assert "STEADYPHASE_PRELOAD" not in os.environ
 

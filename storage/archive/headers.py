@@ -1,19 +1,20 @@
 """The headers that this process has parsed lately, and their way to the one that reads the samples.
 
-Parsing a station's headers takes more than half as long as reading and transforming its samples.
+Parsing a station's headers takes half as long as reading and transforming its samples.
 """
 
 import pickle
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from threading import Lock
 from typing import NamedTuple
 
 from cachetools import LRUCache
 
+from ..recordings.formats import open_recording
+from ..recordings.source import Source
+from ..recordings.trace import Recording
 from ..settings.input import InputSettings
-from .source import Source
-from .trace import Recording
 
 
 class _Parsed(NamedTuple):
@@ -28,22 +29,15 @@ _recent: LRUCache[Source, _Parsed] = LRUCache(256)
 _lock = Lock()
 
 
-def recall(source: Source, settings: InputSettings) -> Recording | None:
-    """None unless it was parsed with these settings, and none of its files has changed since."""
+def recording_in(source: Source, settings: InputSettings) -> Recording:
+    """As `open_recording`, but a file is parsed again only if it or its settings have changed."""
     with _lock:
         known = _recent.get(source)
-    if not known or known.settings != settings:
-        return None
-    files = source, *known.recording.companions
-    return known.recording if known.versions == [file.version() for file in files] else None
-
-
-def remember(
-    source: Source, settings: InputSettings, parse: Callable[[Source, InputSettings], Recording]
-) -> Recording:
-    before = source.version()
-    recording = parse(source, settings)
-    versions = [before, *(companion.version() for companion in recording.companions)]
+    own = source.version()
+    if known and (known.settings, known.versions) == (settings, _versions(own, known.recording)):
+        return known.recording
+    recording = open_recording(source, settings)
+    versions = _versions(own, recording)
     with _lock:
         _recent[source] = _Parsed(source, settings, versions, recording)
     return recording
@@ -61,3 +55,7 @@ def take_over(headers: Iterable[bytes]) -> None:
         known = pickle.loads(zlib.decompress(packed))
         with _lock:
             _recent[known.source] = known
+
+
+def _versions(own: object, recording: Recording) -> list[object]:
+    return [own, *(companion.version() for companion in recording.companions)]
