@@ -10,14 +10,12 @@ What FOLDER holds already is reused, so take a new one after a change to the sci
 
 Needs Linux. `unshare` lets the part `disk` mount a tiny file system, seen by nobody else. To save
 start-ups, most runs share a Prefect server, most reruns a cluster, and the runs of `kills` are
-forked with their imports done. Nine in ten of those, and their reruns, are the campaign's steps on
-Dask threads, without Prefect's flow around them. The tenth is the command itself.
+forked with their imports done. Each is still the command itself, with its flow and a worker process.
 """
 
 import argparse
 import multiprocessing
 import os
-import runpy
 import shutil
 import signal
 import subprocess
@@ -69,9 +67,8 @@ OLD_CONFIG = (
 FORKS = multiprocessing.get_context("forkserver")
 FORKS.set_forkserver_preload(["warmed"])
 HERE = Path(__file__).absolute().parent
-run_plain = runpy.run_path(str(HERE.parent / "tests" / "campaigns.py"))["run_plain"]
 
-Start = Literal["plain", "forked", "steps", "own server"]
+Start = Literal["plain", "forked", "own server"]
 Blow = Callable[[psutil.Process, list[psutil.Process]], None]
 """What is done to a run, given its first process and the others."""
 
@@ -109,10 +106,8 @@ class Trials:
         self.run(upgraded)
         self.writes["format 1"] = written(upgraded, since)
 
-    def run(self, store: Path, how: Start = "plain") -> RunSummary:
+    def run(self, store: Path) -> RunSummary:
         archive, config = self.folder / "archive", self.folder / "config.toml"
-        if how == "steps":
-            return run_plain(archive, store, config)
         return run_campaign(archive, store, config, scheduler=self.scheduler)
 
     def new_store(self, like: str = "") -> Path:
@@ -151,12 +146,10 @@ class Trials:
         if how == "own server":
             (again := self.start(store, how)).join()
             problems += ["the command failed when given again"] if again.exitcode else []
-        self.judge(f"{what} at {share:.0%}, {torn} half written", store, problems, like, how)
+        self.judge(f"{what} at {share:.0%}, {torn} half written", store, problems, like)
 
-    def judge(
-        self, what: str, store: Path, problems: list[str], like: str = "", how: Start = "plain"
-    ) -> None:
-        summary = self.run(store, how)
+    def judge(self, what: str, store: Path, problems: list[str], like: str = "") -> None:
+        summary = self.run(store)
         problems = [*problems, *summary.failed.values(), *self.differences(store, like)]
         problems += [f"{path.name} is left" for path in store.rglob(".writing-*")]
         self.wrong += bool(problems)
@@ -190,10 +183,6 @@ def be_the_run(folder: Path, store: Path, api: dict[str, str], how: Start) -> No
     with Path("log").open("w") as log:
         os.dup2(log.fileno(), 1)
         os.dup2(log.fileno(), 2)
-    if how == "steps":
-        run_plain("archive", store, "config.toml")
-        time.sleep(5)  # where the flow would announce
-        return
     call = ["run", "archive", "--store", str(store), "--config", "config.toml"]
     call += ["--workers", "1" if how == "forked" else "2"]
     if how != "forked":
@@ -235,7 +224,9 @@ def kill_all(driver: psutil.Process, others: list[psutil.Process]) -> None:
 
 
 def kill_worker(_: psutil.Process, others: list[psutil.Process]) -> None:
-    next(process for process in others if "--multiprocessing-fork" in process.cmdline()).kill()
+    """Workers are the children of the process that they are forked from."""
+    parents = {process.pid for process in others}
+    next(process for process in others if process.ppid() in parents).kill()
 
 
 def to_group(number: int, driver: psutil.Process, _: object) -> None:
@@ -248,9 +239,8 @@ def kills(trials: Trials) -> None:
     shares = (np.arange(count) + np.random.default_rng(0).random(count)) / count
     for index in np.random.default_rng(1).permutation(count):
         share, like = shares[index], starts[index % len(starts)]
-        how: Start = "steps" if index % 10 else "forked"
-        what = f"kill -9 of the {'steps' if index % 10 else 'command'}, {like or 'new'} store"
-        trials.strike(what, kill_all, share, -signal.SIGKILL, how, like)
+        what = f"kill -9 of the command, {like or 'new'} store"
+        trials.strike(what, kill_all, share, -signal.SIGKILL, "forked", like)
 
 
 def signals(trials: Trials) -> None:

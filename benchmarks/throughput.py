@@ -1,6 +1,7 @@
 """What does a campaign cost beyond reading and transforming its samples, now and in a release?
 
-    python benchmarks/throughput.py FOLDER [--release PYTHON] [--events 24] [--stations 4] [--rounds 3]
+    python benchmarks/throughput.py FOLDER [--release PYTHON] [--events 24] [--stations 4]
+        [--rounds 3]
 
 PYTHON is that of an environment in which the release is installed. One event is simulated and
 copied to other times. FOLDER takes 77 MB a station and event, and what it holds already is reused.

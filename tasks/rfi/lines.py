@@ -147,4 +147,6 @@ def find_lines(
         cuts = [left + int(power[left:right].argmin()) for left, right in pairwise(peaks)]
         for low, peak, high in zip([span.start, *cuts], peaks, [*cuts, span.stop], strict=True):
             around = slice(max(peak - 1, low), min(peak + 2, high))
-            yield Line(low, peak, high, np.average(mhz[around], weights=power[around]))
+            yield Line(
+                low, peak, high, mhz[around] @ power[around] / power[around].sum(dtype=float)
+            )

@@ -178,7 +178,7 @@ def _shared(
     likelihood: np.ndarray, shares: np.ndarray, chance: float, parts: np.ndarray, states: slice
 ) -> np.ndarray:
     """What to add to each dipole's shares, if some part of these dipoles may be in one state."""
-    ratio = likelihood[:, states] / np.average(likelihood, axis=1, weights=shares)[:, None]
+    ratio = likelihood[:, states] * (shares.sum(axis=1) / np.vecdot(likelihood, shares))[:, None]
     each = np.log1p(parts * (ratio[..., None] - 1))  # (dipole, state, part)
     prior = chance * (_SHARES[states] / _SHARES[states].max()) ** 0.5 / len(parts)
     log_odds = each.sum(axis=0) - each + np.log(prior)[:, None]  # by the others alone
