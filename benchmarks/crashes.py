@@ -10,7 +10,7 @@ What FOLDER holds already is reused, so take a new one after a change to the sci
 
 Needs Linux. `unshare` lets the part `disk` mount a tiny file system, seen by nobody else. To save
 start-ups, most runs share a Prefect server, most reruns a cluster, and the runs of `kills` are
-forked with their imports done. Each is still the command itself, with its flow and a worker process.
+forked with their imports done. Each is still the command itself, with its flow and a worker.
 """
 
 import argparse

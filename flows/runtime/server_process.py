@@ -32,14 +32,14 @@ _SILENT_SECONDS = 30
 class ServerProcess:
     page: str
     password: str = field(repr=False)
-    _process: subprocess.Popen[bytes]
-    _report: socket.socket
+    process: subprocess.Popen[bytes]
+    report: socket.socket
 
     def wait_until_up(self, home: Path) -> None:
-        self._report.settimeout(_SILENT_SECONDS)
+        self.report.settimeout(_SILENT_SECONDS)
         for _ in range(_START_SECONDS // _SILENT_SECONDS):
             try:
-                line = self._report.recv(4096).decode(errors="replace")
+                line = self.report.recv(4096).decode(errors="replace")
             except TimeoutError:
                 print(
                     f"Waiting for Prefect's server to start on {home}", file=sys.stderr, flush=True
@@ -47,7 +47,7 @@ class ServerProcess:
                 continue
             if line == "\n":
                 return
-            cause = line.strip() or f"its process ended with status {self._process.wait()}"
+            cause = line.strip() or f"its process ended with status {self.process.wait()}"
             raise SteadyphaseError(f"Prefect's server did not start: {cause}")
         raise SteadyphaseError(
             f"Prefect's server did not start within {_START_SECONDS} s; "
@@ -57,11 +57,11 @@ class ServerProcess:
     def stop(self) -> None:
         try:
             with suppress(subprocess.TimeoutExpired):
-                if self._process.returncode is None:
-                    self._process.communicate(timeout=STOP_SECONDS)
+                if self.process.returncode is None:
+                    self.process.communicate(timeout=STOP_SECONDS)
         finally:
-            self._process.kill()
-            self._process.wait()
+            self.process.kill()
+            self.process.wait()
 
 
 def new_password() -> str:

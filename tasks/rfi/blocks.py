@@ -78,9 +78,8 @@ class VoltageBlocks:
             self.impulses[rows[antenna], blocks] = impulses
             clipped[antenna, blocks] = counts / size
             if len(self.keep):
-                shared = (
-                    self._transform(samples[lag:], self.keep)[0] if lag else spectra[:, self.keep]
-                )
+                keep = self.keep
+                shared = self._transform(samples[lag:], keep)[0] if lag else spectra[:, keep]
                 block = (start + lag) // size
                 self.kept[rows[antenna], block : block + len(shared)] = shared
             return spectra

@@ -94,9 +94,7 @@ def _read_filtered(
     out, read = np.empty((len(rows), stop - start), np.float32), sample_reader(raw)
     for index, row in enumerate(rows if stop > start else ()):
         samples = np.full(end - first + 2 * margin, np.nan, np.float32)
-        samples[low - first + margin : high - first + margin] = read(
-            rows[index : index + 1], low, high
-        )[0]
+        samples[low - first + margin : high - first + margin] = read(rows[[index]], low, high)[0]
         pieces = _pieces(samples, length, hop)
         _join(filtered(pieces, taper("tukey", length), gains[group_of[row]]), samples, margin)
         out[index] = samples[start - first + margin : stop - first + margin]

@@ -1,4 +1,4 @@
-"""Chosen channels of the Fourier transforms of many tapered blocks.
+"""The Fourier transforms of many tapered blocks: chosen channels of them, or a filter.
 
 SciPy's wheels use none of a processor's wide vectors, and the faster libraries are GPL or bound to
 one maker. Here each block takes one lane of a vector, so LANES of them share every instruction.

@@ -1,4 +1,4 @@
-"""A vector of float32 lanes for Numba, which the kernels fill with adjacent values.
+"""A vector of float32 lanes for Numba, which the kernels fill with adjacent channels or blocks.
 
 Numba's own vectorizer keeps the running sums of a loop over blocks in memory. With an explicit
 vector type they stay in registers. LLVM splits the vector to suit whatever processor it runs on.
@@ -95,9 +95,8 @@ def read(_: Any, array: Any, index: Any) -> Any:
     """The complex vector `array[index]` as (real, imaginary), from last axes of (2, LANES)."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        parts = [
-            builder.load(_address(context, builder, signature, args, n), align=4) for n in (0, 1)
-        ]
+        addresses = (_address(context, builder, signature, args, n) for n in (0, 1))
+        parts = [builder.load(address, align=4) for address in addresses]
         return context.make_tuple(builder, signature.return_type, parts)
 
     return (_complex(array, index), emit) if _fits(array, index, 2) else None
@@ -108,15 +107,11 @@ def load_complex(_: Any, array: Any, index: Any) -> Any:
     """Both parts of a contiguous complex64 array from `index` on, and zeros past the row's end."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        width = cgutils.unpack_tuple(
-            builder, context.make_array(array)(context, builder, args[0]).shape
-        )[-1]
-        column = cgutils.unpack_tuple(builder, args[1])[-1]
+        shape = context.make_array(array)(context, builder, args[0]).shape
+        width, column = (cgutils.unpack_tuple(builder, each)[-1] for each in (shape, args[1]))
         left = builder.sub(width, context.cast(builder, column, index[-1], types.intp))
-        first, is_short = (
-            _address(context, builder, signature, args),
-            builder.icmp_signed("<", left, left.type(LANES)),
-        )
+        is_short = builder.icmp_signed("<", left, left.type(LANES))
+        first = _address(context, builder, signature, args)
         padded = cgutils.alloca_once(builder, VECTOR, size=2)
         with builder.if_then(is_short, likely=False):
             for half in range(2):
@@ -195,11 +190,8 @@ def transposed(_: Any, vectors: Any) -> Any:
             ]
         return context.make_tuple(builder, signature.return_type, rows)
 
-    return (
-        (types.UniTuple(lanes, LANES)(vectors), emit)
-        if vectors == types.UniTuple(lanes, LANES)
-        else None
-    )
+    square = types.UniTuple(lanes, LANES)
+    return (square(vectors), emit) if vectors == square else None
 
 
 def _of_each_lane(function: str) -> Any:

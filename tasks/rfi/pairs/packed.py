@@ -1,8 +1,8 @@
 """Unit phasors as two 16-bit integers in one lane, for the sums over all pairs.
 
 A processor multiplies twice as many of these as of floats, and they take half of the memory. The
-sums are exact. Rounding the phasors moves a station's phase variance by some 1e-6, which is a
-thousandth of its noise.
+sums are exact. Rounding the phasors moves the phase variance of 48 antennas by up to 3e-6, and that
+of two by 3e-5. Noise moves it a thousand times as far.
 """
 
 from typing import Any

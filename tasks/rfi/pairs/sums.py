@@ -116,9 +116,8 @@ def sum_pairs(
         sums.fill(0)
     power = np.zeros((antennas, tiles, LANES), np.float32)
     good = np.zeros((antennas, blocks), bool)
-    phasors = scratch(
-        "phasors", (tiles, *((antennas, step) if reference is None else (step, 2)), LANES)
-    )
+    in_tile = (antennas, step) if reference is None else (step, 2)
+    phasors = scratch("phasors", (tiles, *in_tile, LANES))
     keep_freed_memory()
 
     def take(antenna: int, chunk: slice) -> None:

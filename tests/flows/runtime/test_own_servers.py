@@ -2,9 +2,11 @@
 
 import os
 import signal
+import subprocess
 import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 from types import SimpleNamespace
 
 import dask
@@ -20,7 +22,7 @@ from steadyphase.flows.campaign.workers import warm_up
 from steadyphase.flows.runtime import supervisor
 from steadyphase.flows.runtime.cluster import Cluster
 from steadyphase.flows.runtime.keys import keys_in_memory
-from steadyphase.flows.runtime.local import workers_prepared
+from steadyphase.flows.runtime.local import _unless_chosen, workers_prepared
 from steadyphase.flows.runtime.prefect_setup import (
     lasting_password,
     server,
@@ -123,6 +125,40 @@ def test_workers_come_prepared_and_so_does_one_that_replaces_another(own):
     assert environment["STEADYPHASE_PRELOAD"] == "steadyphase.flows.campaign.workers:warm_up"
     assert environment["OPENBLAS_NUM_THREADS"] == "1"
     assert "STEADYPHASE_PRELOAD" not in os.environ
+
+
+def test_dasks_intervals_are_widened_unless_the_user_has_chosen_them(own):
+    key = "distributed.worker.profile.interval"
+    assert own.client.submit(lambda: dask.config.get(key)).result() == "100ms"
+    with dask.config.set({key: "10ms"}):
+        assert _unless_chosen({key: "100ms"}) == {key: "100ms"}
+    with dask.config.set({key: "1ms"}):
+        assert _unless_chosen({key: "100ms"}) == {}
+
+
+def test_a_server_that_was_started_early_gives_way_to_the_one_in_the_profile(
+    shared_server, tmp_path
+):
+    profiles = tmp_path / "profiles.toml"
+    settings = (Path(os.environ["PREFECT_HOME"]) / "profiles.toml").read_text()
+    profiles.write_text(
+        settings.replace(
+            "PREFECT_API_AUTH", f'PREFECT_API_URL = "{shared_server}"\nPREFECT_API_AUTH'
+        )
+    )
+    script = (
+        "from steadyphase.flows.runtime.server_process import head_start\n"
+        "with head_start() as early:\n"
+        "    from steadyphase.flows.runtime.prefect_setup import server\n"
+        "    with server(early=early) as page:\n"
+        "        print(page, early.process.poll() is not None)"
+    )
+    environment = os.environ | {"PREFECT_PROFILES_PATH": str(profiles)}
+    page, has_ended = subprocess.check_output(
+        [sys.executable, "-c", script], env=environment, text=True
+    ).split()
+    assert shared_server.startswith(page)
+    assert has_ended == "True"
 
 
 def test_a_broken_library_is_named_and_the_home_is_not_blamed(tmp_path, monkeypatch):

@@ -14,7 +14,12 @@ from steadyphase.tasks.rfi.cleaning import _read_filtered
 from steadyphase.tasks.rfi.pairs import sums as pairs_module
 from steadyphase.tasks.rfi.pairs.memory import scratch
 from steadyphase.tasks.rfi.pairs.sums import sum_pairs
+from steadyphase.tasks.signal.fft import filtered
+from steadyphase.tasks.signal.median import median
 from steadyphase.tasks.signal.spectra import taper, transform
+from steadyphase.tasks.timing.settings import Beacon
+from steadyphase.tasks.timing.witnesses.beacon.band import beacon_band
+from steadyphase.tasks.timing.witnesses.beacon.between_stations import _likeness
 from steadyphase.tasks.timing.witnesses.beacon.carrier import follow_carrier
 from steadyphase.tasks.timing.witnesses.beacon.eigen import _covariance, _largest
 from steadyphase.tasks.timing.witnesses.shower.pulse import _add_nearby_power
@@ -71,6 +76,16 @@ def test_a_locked_phase_has_no_variance_whatever_is_lost(statistic, antennas):
     spectra[0, :15] = spectra[1, 35:] = np.nan
     coherence, _ = fast_pairs(spectra, statistic).coherence(statistic, np.ones(antennas, bool))
     np.testing.assert_allclose(coherence, 1, atol=1e-4)
+
+
+@pytest.mark.parametrize("blocks", [10, 64, 65, 1000])
+def test_packed_phasors_neither_overflow_nor_blur_a_tiny_variance(blocks):
+    """The same phasor in every block is the worst case for both."""
+    wobble = np.exp(0.01j * np.random.default_rng(0).normal(size=(2, blocks, 16)))
+    spectra, use = gaussian((2, 1, 16)) * wobble, np.ones(2, bool)
+    variance = 1 - fast_pairs(spectra, "baselines").coherence("baselines", use)[0]
+    expected = 1 - plain_coherence(spectra, "baselines", use, None)
+    np.testing.assert_allclose(variance, expected, atol=2e-6)
 
 
 def test_antennas_without_enough_common_blocks_are_left_out():
@@ -132,6 +147,14 @@ def test_impulses_are_left_out_of_the_transform_and_the_samples_stay_as_they_are
     np.testing.assert_array_equal(blocks, given)
 
 
+@pytest.mark.parametrize("size", [64, 96, 8000, 65536])
+def test_a_filter_equals_its_equation(size):
+    rng = np.random.default_rng(0)
+    blocks, gains = rng.normal(size=(9, size)).astype(np.float32), rng.random(size // 2 + 1)
+    expected = np.fft.irfft(np.fft.rfft(blocks * hann(size)) * gains)
+    np.testing.assert_allclose(filtered(blocks, taper("hann", size), gains), expected, atol=3e-6)
+
+
 def test_working_memory_is_used_again_only_when_no_view_is_left():
     view = scratch("test", (4, 16))[1:]
     address = view.ctypes.data - 64
@@ -173,6 +196,18 @@ def test_a_beacons_eigenvector_is_numpys_with_a_first_phase_of_zero(antennas):
     np.testing.assert_allclose(vector, vectors[:, -1] / np.sign(vectors[0, -1]), atol=1e-5)
 
 
+@pytest.mark.parametrize(
+    "powers", [(-9, 2, 1, 0), (5, 4.99, 0, 0), (3, -3, 0, 0), (4, 5, 0, 0), (0,) * 4]
+)
+@pytest.mark.parametrize("turned", [False, True])
+def test_the_largest_eigenvalue_is_found_where_iteration_would_find_another(powers, turned):
+    basis = np.linalg.qr(gaussian((4, 4)))[0] if turned else np.eye(4)
+    matrix = (basis * powers @ basis.conj().T).astype(np.complex64)
+    power, vector = _largest(np.tril(matrix))
+    assert power == pytest.approx(max(powers), abs=1e-5)
+    np.testing.assert_allclose(matrix @ vector, power * vector, atol=1e-5)
+
+
 def test_the_largest_of_many_equal_eigenvalues_is_found():
     for size in range(3, 49):
         unit = np.exp(6j * np.random.default_rng(size).random(size))
@@ -191,3 +226,33 @@ def test_a_carrier_is_followed_as_with_scipys_short_time_transform(length, frame
     carrier = stft.istft(frames * power / power.max(axis=1, keepdims=True).clip(1e-30), k1=length)
     expected = carrier / np.sqrt(abs(carrier) ** 2 + 0.09 * np.mean(abs(carrier) ** 2))
     np.testing.assert_allclose(follow_carrier(series, 50 / (frame + 0.5)), expected, atol=1e-4)
+
+
+def band_of_a_broadcast():
+    return beacon_band(Beacon(frequency_mhz=88.0), np.arange(4001) / 40, blocks=50)
+
+
+def test_a_delay_is_taken_out_as_its_equation_says():
+    band, delays_ns = band_of_a_broadcast(), np.array([0.0, 0.3, -17.0, 123_456.7])
+    expected = np.exp(2j * np.pi * np.outer(delays_ns / 1e3, 88.0 + band.offset_mhz))
+    np.testing.assert_allclose(band.advance(delays_ns), expected, atol=1e-5)
+    np.testing.assert_allclose(band.advance(-17.0), expected[2], atol=1e-5)
+
+
+def test_the_likeness_of_two_beams_equals_its_equation():
+    band = band_of_a_broadcast()
+    beams = gaussian((2, len(band.offset_mhz)))
+    likeness = _likeness(beams, 1, band)[0]
+    one, pivot = np.fft.ifft(beams[:, np.argsort(band.offset_mhz)], len(likeness))
+    for lag in (0, 1, 77, -300):
+        moved = np.roll(pivot, lag)
+        assert likeness[lag] == pytest.approx(
+            abs(np.vdot(moved, one)) / (abs(moved) @ abs(one)), abs=1e-5
+        )
+
+
+@pytest.mark.parametrize(
+    "values", [[3], [4, 1], [2.5, -1, 7], [[1, 9], [4, 2]], [1, np.nan, 0], [np.inf, 1, 2]]
+)
+def test_the_quick_median_is_numpys(values):
+    np.testing.assert_equal(median(values), np.median(values))
