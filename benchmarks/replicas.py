@@ -36,15 +36,18 @@ def fingerprints(config: Config) -> SimpleNamespace:
     following = timing.reference_station, config.monitoring.clock_drift_ns_per_day, timing.search_ns
     try:
         from steadyphase.flows.campaign.reduce import method_mark
+        from steadyphase.storage.recordings.formats import READERS_VERSION
         from steadyphase.storage.store.fingerprints import Fingerprints, digest
     except ImportError:  # the first release
         from steadyphase.storage.fingerprints import Fingerprints, digest
         from steadyphase.tasks.monitoring.follow import MONITOR_VERSION
 
         measuring, months = Fingerprints(config).measure, digest(MONITOR_VERSION, following)
+        reading = digest(config.input)
     else:
         measuring, months = Fingerprints(config)._measure, method_mark(config)
-    solve, reading = Fingerprints(config).solve, digest(config.input)
+        reading = digest(READERS_VERSION, config.input)
+    solve = Fingerprints(config).solve
     return SimpleNamespace(
         digest=digest, measuring=measuring, solve=solve, reading=reading, months=months
     )
