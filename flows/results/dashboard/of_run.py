@@ -41,7 +41,6 @@ class Dashboard(ExitStack):
             else:
                 port = settings.dashboard.rpartition(":")[2]
                 link = self._serve(int(port) if port.isdecimal() else 0, dask_link)
-            self.site.thread.submit(self.site.content.activity)  # the first reading is slow
             self._say(f"Dashboard: {link}")
             if on_link:
                 on_link(link)
