@@ -88,6 +88,7 @@ def _servers(settings: Config) -> Iterator[None]:
     def import_the_rest() -> None:
         with importing():
             import_module(".flow", __package__)
+            import_module("fastapi")  # which Prefect would import as the flow begins
             prepare_scheduler(settings.cluster)
             if settings.campaign.report:
                 import_module("...reports.web.document", __package__)
