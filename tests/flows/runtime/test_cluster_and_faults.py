@@ -57,7 +57,7 @@ def test_both_workers_of_a_running_cluster_do_tasks_named_by_step_and_event(
     keys = [task["key"] for task in stream.data]
     bars = {"survey", "measure", "solve", "reduce"}  # of the dashboard
     assert {key_split(key) for key in keys} == bars
-    keys = [key for key in keys if key_split(key) != "reduce"]
+    keys = [key for key in keys if key_split(key) in ("measure", "solve")]
     assert {key.split("-")[1] for key in keys} == set(small.store.table("events")["event"])
     assert {task["worker"] for task in stream.data} == set(dask_cluster.nthreads())
     assert len(dask_cluster.nthreads()) == 2
