@@ -6,7 +6,6 @@ Parsing a station's headers takes half as long as reading and transforming its s
 import pickle
 import zlib
 from collections.abc import Iterable
-from threading import Lock
 from typing import NamedTuple
 
 from cachetools import LRUCache
@@ -14,6 +13,7 @@ from cachetools import LRUCache
 from ..recordings.formats import open_recording
 from ..recordings.source import Source
 from ..recordings.trace import Recording
+from ..recordings.views import Recent
 from ..settings.input import InputSettings
 
 
@@ -25,36 +25,29 @@ class _Parsed(NamedTuple):
     recording: Recording
 
 
-_recent: LRUCache[Source, _Parsed] = LRUCache(256)
-_lock = Lock()
+_recent = Recent(LRUCache(256))
 
 
 def recording_in(source: Source, settings: InputSettings) -> Recording:
     """As `open_recording`, but a file is parsed again only if it or its settings have changed."""
-    with _lock:
-        known = _recent.get(source)
-    own = source.version()
+    known, own = _recent.get(source), source.version()
     if known and (known.settings, known.versions) == (settings, _versions(own, known.recording)):
         return known.recording
     recording = open_recording(source, settings)
-    versions = _versions(own, recording)
-    with _lock:
-        _recent[source] = _Parsed(source, settings, versions, recording)
+    _recent.keep(source, _Parsed(source, settings, _versions(own, recording), recording))
     return recording
 
 
 def packed_headers(source: Source) -> bytes | None:
     """For `take_over` in another process of the same run. They are pickles, so never store them."""
-    with _lock:
-        known = _recent.get(source)
+    known = _recent.get(source)
     return zlib.compress(pickle.dumps(known), 1) if known else None
 
 
 def take_over(headers: Iterable[bytes]) -> None:
     for packed in headers:
         known = pickle.loads(zlib.decompress(packed))
-        with _lock:
-            _recent[known.source] = known
+        _recent.keep(known.source, known)
 
 
 def _versions(own: object, recording: Recording) -> list[object]:

@@ -9,6 +9,7 @@ from campaigns import run_plain
 from steadyphase.simulation import Scene, simulate_archive
 from steadyphase.storage.archive import headers
 from steadyphase.storage.recordings.source import LocalFile
+from steadyphase.storage.recordings.views import Recent
 from steadyphase.storage.settings.input import InputSettings
 from steadyphase.storage.store import catalogue
 
@@ -26,7 +27,7 @@ def files(tmp_path):
 def parsed(monkeypatch):
     """The files that get parsed, by a process that remembers only the last."""
     seen, parse = [], headers.open_recording
-    monkeypatch.setattr(headers, "_recent", LRUCache(1))
+    monkeypatch.setattr(headers, "_recent", Recent(LRUCache(1)))
     monkeypatch.setattr(headers, "open_recording", lambda f, s: seen.append(f) or parse(f, s))
     return seen
 
