@@ -119,20 +119,21 @@ def test_transform_equals_its_equation(remove_offset):
         (96, 49),
         (250, 9),
         (1600, 5),
+        (8000, 60),
         (8192, 60),
         (8000, 4001),
     ],
 )
 def test_chosen_channels_are_those_of_numpys_transform(size, count, zone):
     rng = np.random.default_rng(0)
-    blocks = rng.normal(0.3, size=(11, size)).astype(np.float32)
+    blocks = rng.normal(size=(11, size)).astype(np.float32)
     blocks[1, 7] = np.nan  # which must not reach the blocks beside it
     channels = np.sort(rng.choice(size // 2 + 1, count, replace=False))
     whole = np.fft.fft((blocks - blocks.mean(axis=1, keepdims=True, dtype=float)) * hann(size))
     expected = whole[:, (channels + (zone - 1) * size // 2) % size]
     for rows in (0, 1, 8, 11):
         spectra, _, _ = transform(blocks[:rows], "hann", zone, channels=channels)
-        np.testing.assert_allclose(spectra, expected[:rows], atol=5e-4)
+        np.testing.assert_allclose(spectra, expected[:rows], atol=2e-4)
 
 
 def test_impulses_are_left_out_of_the_transform_and_the_samples_stay_as_they_are():
