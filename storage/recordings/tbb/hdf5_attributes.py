@@ -80,7 +80,7 @@ class Attributes:
 
 
 def _count(attribute: h5a.AttrID, stored: h5t.TypeID) -> int:
-    """For strings of variable length it may be too many. Its shape would take ten times as long."""
+    """For strings of variable length it may be too many. Asking for its shape is slower."""
     try:
         return attribute.get_storage_size() // max(1, stored.get_size())
     except RuntimeError:  # h5py takes a size of zero for a failure

@@ -185,7 +185,7 @@ def _largest(lower: np.ndarray) -> tuple[float, np.ndarray]:
 
 @njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
 def _dominant(lower: np.ndarray) -> tuple[float, np.ndarray]:
-    """The same by power iteration, in a tenth of LAPACK's time. NaN unless that is sure to be it.
+    """The same by power iteration, which is quicker than LAPACK. NaN unless that is sure to be it.
 
     An eigenvalue whose square is over half of the sum of all the squares is the largest.
     """
